@@ -1,0 +1,69 @@
+use std::path::PathBuf;
+
+use clap::{ArgGroup, Args};
+use serde_json::json;
+
+use super::feed::FileArgs;
+use super::{ConfigArgs, Outcome, output};
+use crate::chain::ChainSpec;
+use crate::config::ChainConfig;
+use crate::lab::backtest;
+
+const USUAL_PERCENTILES: [f64; 3] = [10.0, 5.0, 25.0];
+
+#[derive(Args)]
+#[command(group(ArgGroup::new("rule").required(true).args(["preset", "config"])))]
+pub struct BacktestArgs {
+    #[command(flatten)]
+    file: FileArgs,
+    /// The chain's preset, such as ethereum
+    #[arg(long, value_name = "NAME", conflicts_with = "chain")]
+    preset: Option<String>,
+    /// A configuration that has the chain
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// The chain in that configuration [default: its default chain]
+    #[arg(long, value_name = "NAME")]
+    chain: Option<String>,
+    /// The percentiles of a block's tips to take as its price of entry [default: the chain's own, then 10, 5 and 25]
+    #[arg(long, value_name = "P,P,...", value_delimiter = ',')]
+    clearing_percentile: Vec<f64>,
+    /// The blocks to learn from before scoring starts
+    #[arg(long, value_name = "N", default_value_t = 128)]
+    warm_up: usize,
+    /// Print JSON in place of the table
+    #[arg(long)]
+    json: bool,
+    /// Draw cost against hit rate
+    #[arg(long, value_name = "FILE.svg")]
+    plot: Option<PathBuf>,
+}
+
+impl BacktestArgs {
+    fn spec(&self) -> Outcome<ChainSpec> {
+        if let Some(preset) = &self.preset {
+            return Ok(ChainConfig::parse(preset, json!({"preset": preset}))?.spec);
+        }
+        let mut config = ConfigArgs { config: self.config.clone(), listen: None }.load()?;
+        let names = config.chains.keys().cloned().collect::<Vec<_>>().join(", ");
+        let chain = self.chain.clone().or(config.default_chain).and_then(|name| config.chains.remove(&name));
+        Ok(chain.ok_or_else(|| format!("--chain must name one of {names}"))?.spec)
+    }
+}
+
+pub fn run(args: &BacktestArgs) -> Outcome {
+    let spec = args.spec()?;
+    if let Some(outside) = args.clearing_percentile.iter().find(|percent| !(0.0..=100.0).contains(*percent)) {
+        return Err(format!("--clearing-percentile: {outside} lies outside 0 to 100").into());
+    }
+    let own = spec.policy.clearing_percentile;
+    let usual = [own].into_iter().chain(USUAL_PERCENTILES.into_iter().filter(|percent| *percent != own)).collect();
+    let percentiles = if args.clearing_percentile.is_empty() { &usual } else { &args.clearing_percentile };
+    let file = args.file.read()?;
+    if let Some(gap) = file.first_gap() {
+        return Err(format!("{gap}, and a back-test needs consecutive blocks").into());
+    }
+    let report = backtest::run(&spec, file.blocks, percentiles, args.warm_up)?;
+    output::save(args.plot.as_deref(), || report.plot())?;
+    output::report(&report, args.json, || report.table())
+}

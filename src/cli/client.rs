@@ -1,0 +1,104 @@
+//! Talking to a running service.
+
+use std::net::{Ipv4Addr, Ipv6Addr};
+use std::time::Duration;
+
+use clap::Args;
+use reqwest::{Client, StatusCode, Url};
+use serde_json::Value;
+use tokio::runtime::Runtime;
+
+use super::{ConfigArgs, Outcome};
+use crate::config::Secret;
+
+#[derive(Args)]
+pub struct Target {
+    /// The service's URL [default: from the configuration, else http://127.0.0.1:8080]
+    #[arg(long, env = "FEECAST_URL", hide_env_values = true)]
+    url: Option<String>,
+    #[command(flatten)]
+    config: ConfigArgs,
+}
+
+pub struct ServiceClient {
+    runtime: Runtime,
+    http: Client,
+    base: Url,
+    token: Option<Secret>,
+}
+
+impl Target {
+    /// Without a `token`, the configuration's is sent.
+    pub fn connect(&self, token: Option<Secret>, timeout: Duration) -> Outcome<ServiceClient> {
+        let mut server = self.config.load()?.server;
+        if server.listen.ip().is_unspecified() {
+            server.listen.set_ip(if server.listen.is_ipv4() {
+                Ipv4Addr::LOCALHOST.into()
+            } else {
+                Ipv6Addr::LOCALHOST.into()
+            });
+        }
+        let url = self.url.clone().unwrap_or_else(|| server.listen.to_string());
+        let url = if url.contains("://") { url } else { format!("http://{url}") };
+        let base = Url::parse(&url).ok().filter(|url| ["http", "https"].contains(&url.scheme()));
+        let base = base.ok_or("--url must be a URL such as http://127.0.0.1:8080")?;
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+        Ok(ServiceClient {
+            runtime,
+            http: crate::follow::http_client(&base, timeout)?,
+            base,
+            token: token.or(server.ingest_token),
+        })
+    }
+}
+
+impl ServiceClient {
+    /// A POST if there is a body, else a GET.
+    pub fn send(&self, path: &[&str], query: Option<&str>, body: Option<Vec<u8>>) -> Outcome<(StatusCode, Value)> {
+        let mut url = self.base.clone();
+        url.path_segments_mut().map_err(|()| "--url cannot take a path")?.pop_if_empty().extend(path);
+        url.set_query(query);
+        let request = match (body, &self.token) {
+            (None, _) => self.http.get(url),
+            (Some(body), None) => self.http.post(url).body(body),
+            (Some(body), Some(token)) => self.http.post(url).bearer_auth(token.expose()).body(body),
+        };
+        let exchange = async {
+            let response = request.send().await?;
+            Ok::<_, reqwest::Error>((response.status(), response.bytes().await?))
+        };
+        let origin = self.base.origin().ascii_serialization();
+        let (status, body) = self.runtime.block_on(exchange).map_err(|error| {
+            let cause = if error.is_timeout() { "it timed out" } else { "is it running? --url names another" };
+            format!("the service at {origin} did not answer: {cause}")
+        })?;
+        Ok((
+            status,
+            serde_json::from_slice(&body)
+                .map_err(|_| format!("{origin} answered {status}, and not as feecast does"))?,
+        ))
+    }
+}
+
+/// The reply, or its problem as an error.
+pub fn success((status, reply): (StatusCode, Value)) -> Outcome<Value> {
+    if status.is_success() {
+        return Ok(reply);
+    }
+    Err(format!("the service answered {status}: {}", reply["detail"].as_str().unwrap_or("it gave no reason")).into())
+}
+
+#[derive(Args)]
+pub struct HealthcheckArgs {
+    #[command(flatten)]
+    target: Target,
+    /// Ask /readyz, which also fails while a followed chain is stale
+    #[arg(long)]
+    ready: bool,
+}
+
+pub fn healthcheck(args: &HealthcheckArgs) -> Outcome {
+    let client = args.target.connect(None, Duration::from_secs(3))?;
+    success(client.send(&[if args.ready { "readyz" } else { "healthz" }], None, None)?)?;
+    super::output::print("ok\n")
+}

@@ -1,0 +1,123 @@
+//! The commands.
+
+mod backtest;
+mod client;
+mod feed;
+mod logging;
+mod output;
+mod serve;
+mod simulate;
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{Args, CommandFactory, Parser, Subcommand};
+
+use crate::config::{Config, Sources, Storage};
+
+/// A command's error is a message for its user.
+type Outcome<T = ()> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
+
+/// Self-hosted fee estimation. With no command, it runs the service.
+#[derive(Parser)]
+#[command(name = "feecast", version, args_conflicts_with_subcommands = true)]
+struct Cli {
+    #[command(subcommand)]
+    command: Option<Command>,
+    #[command(flatten)]
+    serve: serve::ServeArgs,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run the service
+    Serve(serve::ServeArgs),
+    /// Post a file of blocks to a running service
+    Feed(feed::FeedArgs),
+    /// Score our buckets and other estimators on recorded blocks
+    Backtest(backtest::BacktestArgs),
+    /// Run one of the two papers' experiments
+    #[command(subcommand)]
+    Simulate(simulate::Simulation),
+    /// Check the configuration, and show what it means
+    CheckConfig {
+        #[command(flatten)]
+        config: ConfigArgs,
+        /// The same as --config
+        file: Option<PathBuf>,
+    },
+    /// Print the OpenAPI document
+    Openapi,
+    /// Succeed if the service answers /healthz
+    Healthcheck(client::HealthcheckArgs),
+    /// Print completions for a shell
+    Completions { shell: clap_complete::Shell },
+}
+
+#[derive(Args)]
+struct ConfigArgs {
+    /// A TOML or JSON file; config/default.toml lists every key
+    #[arg(long, value_name = "FILE", env = "FEECAST_CONFIG")]
+    config: Option<PathBuf>,
+    /// The service's address [default: 127.0.0.1:8080]
+    #[arg(long, value_name = "ADDR")]
+    listen: Option<String>,
+}
+
+impl ConfigArgs {
+    fn load(&self) -> Outcome<Config> {
+        Ok(Config::load(&Sources { file: self.config.clone(), listen: self.listen.clone() })?)
+    }
+}
+
+/// Runs the command line.
+pub fn run() -> ExitCode {
+    let cli = Cli::parse();
+    // It fails only if one is installed already.
+    #[allow(deprecated, reason = "ring has no post-quantum key exchange, but it builds with only a C compiler")]
+    let _ = rustls::crypto::ring::default_provider().install_default();
+    let outcome = match cli.command.unwrap_or(Command::Serve(cli.serve)) {
+        Command::Serve(args) => serve::run(&args),
+        Command::Feed(args) => feed::run(&args),
+        Command::Backtest(args) => backtest::run(&args),
+        Command::Simulate(simulation) => simulate::run(&simulation),
+        Command::CheckConfig { config, file } => check_config(&ConfigArgs { config: file.or(config.config), ..config }),
+        Command::Openapi => output::print(&crate::http::document_json()),
+        Command::Healthcheck(args) => client::healthcheck(&args),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "feecast", &mut script);
+            output::print(&String::from_utf8_lossy(&script))
+        }
+    };
+    outcome.map_or_else(
+        |error| {
+            eprintln!("error: {}", output::printable(&error.to_string()));
+            ExitCode::FAILURE
+        },
+        |()| ExitCode::SUCCESS,
+    )
+}
+
+fn check_config(args: &ConfigArgs) -> Outcome {
+    let config = args.load()?;
+    config.warnings.iter().for_each(|warning| output::note(warning));
+    let token = if config.server.ingest_token.is_some() { "writes need the token" } else { "no ingest token" };
+    let storage = match &config.storage {
+        Storage::Memory => "memory only".to_owned(),
+        Storage::Disk(dir) => format!("folder {}", dir.display()),
+        Storage::Nats(nats) => format!("NATS stream {}", nats.stream),
+    };
+    let mut text =
+        format!("The configuration is valid.\nlisten: {} ({token})\nstorage: {storage}\n", config.server.listen);
+    for (name, chain) in &config.chains {
+        let default = if config.default_chain.as_ref() == Some(name) { ", the default" } else { "" };
+        let follows = if chain.follow.is_some() { ", follows a node" } else { "" };
+        text += &format!(
+            "chain {name}: {}, {} s blocks{follows}{default}\n",
+            chain.spec.params.name(),
+            chain.spec.policy.block_time
+        );
+    }
+    output::print(&text)
+}

@@ -1,0 +1,30 @@
+use std::sync::LazyLock;
+
+use config::FileFormat;
+use serde_json::{Map, Value};
+
+use super::layers::parse_table;
+use crate::mechanism::Refusal;
+
+/// A test loads every preset, so the text parses.
+static PRESETS: LazyLock<Map<String, Value>> =
+    LazyLock::new(|| parse_table(include_str!("../../config/presets.toml"), FileFormat::Toml).unwrap_or_default());
+
+pub fn names() -> impl Iterator<Item = &'static str> {
+    PRESETS.keys().map(String::as_str)
+}
+
+pub fn preset(name: &Value) -> Result<Value, Refusal> {
+    name.as_str().and_then(|name| PRESETS.get(name)).cloned().ok_or_else(|| {
+        Refusal::new("preset", format!("{name} is unknown; choose from {}", names().collect::<Vec<_>>().join(", ")))
+    })
+}
+
+pub fn preset_for_chain_id(chain_id: u64) -> Option<&'static str> {
+    PRESETS.iter().find(|(_, preset)| preset["chain_id"] == chain_id).map(|(name, _)| name.as_str())
+}
+
+/// Whether this is a public chain that makes blocks on a timetable, busy or not.
+pub fn keeps_a_timetable(chain_id: u64) -> bool {
+    preset_for_chain_id(chain_id).is_some_and(|name| PRESETS[name]["mechanism"] == "eip1559")
+}

@@ -1,0 +1,195 @@
+//! The tables besides `chains`.
+
+use std::fmt;
+use std::net::{SocketAddr, ToSocketAddrs};
+use std::path::PathBuf;
+use std::time::Duration;
+
+use serde::{Deserialize, Deserializer, de};
+
+use super::check_name;
+use crate::input::text;
+use crate::mechanism::{Refusal, ensure};
+
+/// Text that must never reach a log or a reply.
+#[derive(Clone)]
+pub struct Secret(String);
+
+impl Secret {
+    pub fn new(text: String) -> Self {
+        Self(text)
+    }
+
+    pub fn expose(&self) -> &str {
+        &self.0
+    }
+}
+
+impl fmt::Debug for Secret {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("[secret]")
+    }
+}
+
+impl<'de> Deserialize<'de> for Secret {
+    /// Serde's own message would quote the value.
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        String::deserialize(deserializer)
+            .map(Self)
+            .map_err(|_| de::Error::custom("it must be a string; put it in quotes"))
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Server {
+    pub listen: SocketAddr,
+    pub ingest_token: Option<Secret>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct WrittenServer {
+    listen: Option<String>,
+    ingest_token: Option<Secret>,
+    ingest_token_file: Option<PathBuf>,
+}
+
+impl WrittenServer {
+    pub fn check(self) -> Result<Server, Refusal> {
+        let address = self.listen.as_deref().unwrap_or("127.0.0.1:8080");
+        let listen = address.to_socket_addrs().ok().and_then(|found| found.min_by_key(SocketAddr::is_ipv6));
+        let listen = listen.ok_or_else(|| {
+            Refusal::new("listen", format!("{address:?} is not an address and port, such as 127.0.0.1:8080"))
+        })?;
+        let (field, ingest_token) = match (self.ingest_token, self.ingest_token_file) {
+            (Some(_), Some(_)) => return Err(Refusal::new("ingest_token_file", "give it or `ingest_token`, not both")),
+            (None, Some(path)) => {
+                let token = text::read(&path).map_err(|reason| Refusal::new("ingest_token_file", reason))?;
+                ("ingest_token_file", Some(Secret(token.trim().to_owned())))
+            }
+            (token, None) => ("ingest_token", token),
+        };
+        if let Some(Secret(token)) = &ingest_token {
+            let sendable = !token.is_empty() && token.bytes().all(|byte| byte.is_ascii_graphic());
+            ensure!(sendable, field, "the token must be printable ASCII with no spaces, and not empty");
+        }
+        Ok(Server { listen, ingest_token })
+    }
+}
+
+#[derive(Clone, Debug)]
+pub enum Storage {
+    Memory,
+    Disk(PathBuf),
+    Nats(Nats),
+}
+
+#[derive(Clone, Debug)]
+pub struct Nats {
+    pub url: Secret,
+    pub stream: String,
+    pub replicas: Option<usize>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct WrittenStorage {
+    dir: Option<PathBuf>,
+    nats_url: Option<Secret>,
+    nats_stream: Option<String>,
+    nats_replicas: Option<usize>,
+}
+
+impl WrittenStorage {
+    /// An empty value counts as absent, so that a variable can undo a file's or an image's.
+    pub fn check(self) -> Result<Storage, Refusal> {
+        let stream = self.nats_stream.unwrap_or_else(|| "feecast".into());
+        check_name(&stream, "nats_stream")?;
+        let replicas = self.nats_replicas;
+        ensure!(replicas.is_none_or(|count| (1..=5).contains(&count)), "nats_replicas", "it must lie in 1 to 5");
+        match (self.dir.filter(|dir| !dir.as_os_str().is_empty()), self.nats_url.filter(|url| !url.0.is_empty())) {
+            (None, None) => Ok(Storage::Memory),
+            (Some(dir), None) => Ok(Storage::Disk(dir)),
+            (None, Some(url)) => {
+                let readable = url.0.split(',').all(|server| server.trim().parse::<async_nats::ServerAddr>().is_ok());
+                ensure!(readable, "nats_url", "it is not a list of URLs such as nats://127.0.0.1:4222");
+                Ok(Storage::Nats(Nats { url, stream, replicas }))
+            }
+            (Some(_), Some(_)) => {
+                Err(Refusal::new("nats_url", "give it or `dir`, not both; an empty `dir` counts as none"))
+            }
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum LogFormat {
+    #[default]
+    Text,
+    Json,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Log {
+    pub format: LogFormat,
+    #[serde(deserialize_with = "level")]
+    pub level: tracing::Level,
+}
+
+impl Default for Log {
+    fn default() -> Self {
+        Self { format: LogFormat::Text, level: tracing::Level::INFO }
+    }
+}
+
+fn level<'de, D: Deserializer<'de>>(deserializer: D) -> Result<tracing::Level, D::Error> {
+    let text = String::deserialize(deserializer)?;
+    text.parse().map_err(|_| de::Error::custom(format!("{text:?} is not one of error, warn, info and debug")))
+}
+
+macro_rules! limits {
+    ($($name:ident = $default:expr),* $(,)?) => {
+        /// `config/default.toml` says what each bounds.
+        #[derive(Clone, Copy, Debug, Deserialize)]
+        #[serde(default, deny_unknown_fields)]
+        pub struct Limits {
+            $(pub $name: usize),*
+        }
+
+        impl Default for Limits {
+            fn default() -> Self {
+                Self { $($name: $default),* }
+            }
+        }
+
+        impl Limits {
+            pub(super) fn check(&self) -> Result<(), Refusal> {
+                $(ensure!((1..=1 << 31).contains(&self.$name), stringify!($name), "{} lies outside 1 to 2^31", self.$name);)*
+                Ok(())
+            }
+        }
+    };
+}
+
+limits! {
+    body_bytes = 128 << 20,
+    batch_blocks = 100_000,
+    mempool_transactions = 2_000_000,
+    nesting = 32,
+    pending_writes = 1024,
+    rpc_body_bytes = 1 << 20,
+    rpc_batch = 100,
+    rpc_values = 250_000,
+    rent_steps = 3_000_000,
+    streams = 15_000,
+    connections = 19_000,
+    client_timeout_seconds = 15,
+}
+
+impl Limits {
+    pub fn client_timeout(&self) -> Duration {
+        Duration::from_secs(self.client_timeout_seconds as u64)
+    }
+}

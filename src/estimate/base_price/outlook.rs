@@ -1,0 +1,33 @@
+use super::series::scale_up;
+use crate::estimate::Policy;
+use crate::mechanism::BasePrice;
+use crate::units::Price;
+
+/// What the rule alone says of the coming blocks.
+#[derive(Clone, Copy, Debug)]
+pub struct Outlook {
+    /// The next block's base price.
+    pub price: Price,
+    /// The price after two more blocks of the steepest rise.
+    pub(super) headroom: u128,
+    /// The factors of the steepest rise and fall in one block.
+    pub(super) rise: f64,
+    pub(super) fall: f64,
+    pub(super) minimum: u64,
+}
+
+impl Outlook {
+    pub fn new(rule: &dyn BasePrice, policy: &Policy) -> Self {
+        let price = rule.price();
+        let factor = |later: Price| later.0 as f64 / price.0.max(1) as f64;
+        let discretion = 1.0 + policy.max_price_change.unwrap_or(0.0);
+        let two_rises = rule.steepest_rise(2);
+        Self {
+            price,
+            headroom: scale_up(price.0, discretion.powi(3)).max(two_rises.0.into()),
+            rise: factor(two_rises).sqrt().max(discretion),
+            fall: factor(rule.steepest_fall((policy.block_time * 1000.0) as u64)),
+            minimum: rule.minimum().0,
+        }
+    }
+}

@@ -1,0 +1,125 @@
+//! A day of prices in coarse spans, for bids that wait for the price to fall.
+//!
+//! A span records its least price as a multiple of an *anchor*: the price at its start, or the
+//! recent median if that is lower. A brief rise then does not lift the bid.
+
+use serde::{Deserialize, Serialize};
+
+use super::calibration::Calibration;
+use super::series::{real_quantile, window_minima};
+use crate::estimate::{BucketName, Observation, Policy, Promise};
+
+const SPANS_IN_AN_HOUR: u32 = 30;
+const CAPACITY: usize = 24 * SPANS_IN_AN_HOUR as usize;
+/// A window is only as wide as leaves this many that do not overlap.
+const MIN_WINDOWS: usize = 4;
+const MIN_SPANS: usize = 8;
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+struct Span {
+    anchor: u64,
+    opening_price: u64,
+    /// The least base price among the blocks that the low bucket's tip cleared.
+    least: u64,
+}
+
+/// How far the price has dipped within a deadline, and how long that took.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Dip {
+    /// As a multiple of the anchor.
+    pub ratio: f64,
+    pub mean_blocks: f64,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Spans {
+    blocks_each: u32,
+    closed: Vec<Span>,
+    open: Option<(Span, u32)>,
+    tip: u64,
+    /// The patient bucket's dip, which changes only when a span closes.
+    hourly: Option<Dip>,
+}
+
+impl Spans {
+    pub fn blocks_each(&self) -> usize {
+        self.blocks_each.max(1) as usize
+    }
+
+    /// The tip that the spans assume.
+    pub fn tip(&self) -> u64 {
+        self.tip
+    }
+
+    pub fn hourly(&self) -> Option<Dip> {
+        self.hourly
+    }
+
+    pub fn opening_prices(&self) -> Vec<u64> {
+        self.closed.iter().map(|span| span.opening_price).collect()
+    }
+
+    /// Notes what is known before the next block.
+    pub fn expect(&mut self, anchor: u64, price: u64, tip: u64) {
+        self.tip = tip;
+        self.open.get_or_insert((Span { anchor: anchor.max(1), opening_price: price, least: u64::MAX }, 0));
+    }
+
+    pub fn observe(&mut self, block: &Observation, policy: &Policy, calibration: &Calibration) {
+        let promise = policy.promise(BucketName::Patient);
+        let blocks_each = promise.blocks.div_ceil(SPANS_IN_AN_HOUR);
+        if self.blocks_each != blocks_each {
+            // The block time was changed, so the old spans have another length.
+            *self = Self { blocks_each, ..Self::default() };
+        }
+        let Some((span, blocks)) = &mut self.open else { return };
+        if block.clearing_tip <= self.tip {
+            span.least = span.least.min(block.price);
+        }
+        *blocks += 1;
+        if *blocks >= blocks_each {
+            self.closed.push(*span);
+            self.open = None;
+            if self.closed.len() > CAPACITY {
+                self.closed.remove(0);
+            }
+            self.hourly = self.dip(promise, calibration);
+        }
+    }
+
+    /// The spans of a deadline that there is evidence for.
+    fn window(&self, blocks: u32) -> Option<usize> {
+        let width = (blocks as usize / self.blocks_each()).min(self.closed.len() / MIN_WINDOWS);
+        (width > 0 && self.closed.len() >= MIN_SPANS).then_some(width)
+    }
+
+    pub fn dip(&self, promise: Promise, calibration: &Calibration) -> Option<Dip> {
+        let width = self.window(promise.blocks)?;
+        let minima = window_minima(self.closed.iter().map(|span| span.least).collect(), width);
+        let mut ratios: Vec<f64> =
+            minima.iter().zip(&self.closed).map(|(least, first)| *least as f64 / first.anchor as f64).collect();
+        let ratio = real_quantile(&mut ratios, calibration.patient_level(promise.confidence))?;
+        // A window that never reached the ratio counts in full.
+        let waits = self.waits(ratio, width).map(|spans| spans.map_or(width as f64, |spans| spans as f64 + 0.5));
+        Some(Dip { ratio, mean_blocks: waits.sum::<f64>() / ratios.len() as f64 * self.blocks_each() as f64 })
+    }
+
+    /// For each past window, the spans that passed before one reached `ratio` of the anchor.
+    fn waits(&self, ratio: f64, width: usize) -> impl ExactSizeIterator<Item = Option<usize>> {
+        self.closed.windows(width).map(move |window| {
+            let limit = (window[0].anchor as f64 * ratio).ceil() as u64;
+            window.iter().position(|span| span.least <= limit && span.least < u64::MAX)
+        })
+    }
+
+    /// The chance that the price reaches `ratio` of the anchor, by the end of each coming span.
+    pub fn chances(&self, ratio: f64, blocks: u32) -> Vec<f64> {
+        let Some(width) = self.window(blocks) else { return Vec::new() };
+        let waits = self.waits(ratio, width);
+        let share = 1.0 / waits.len() as f64;
+        let mut chances = vec![0.0; width];
+        waits.flatten().for_each(|spans| chances[spans] += share);
+        super::series::accumulate(&mut chances);
+        chances
+    }
+}

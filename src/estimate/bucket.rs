@@ -1,0 +1,233 @@
+//! The shapes of advice.
+
+use ruint::aliases::U256;
+use serde::{Deserialize, Serialize, Serializer};
+use utoipa::ToSchema;
+
+use super::{Policy, Promise};
+use crate::units::{Price, Wide};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum BucketName {
+    Priority,
+    Normal,
+    Low,
+    Patient,
+}
+
+impl BucketName {
+    pub const ALL: [Self; 4] = [Self::Priority, Self::Normal, Self::Low, Self::Patient];
+    /// The buckets that differ in their deadline.
+    pub const BY_DEADLINE: [Self; 3] = [Self::Priority, Self::Normal, Self::Low];
+
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Priority => "priority",
+            Self::Normal => "normal",
+            Self::Low => "low",
+            Self::Patient => "patient",
+        }
+    }
+}
+
+/// A finite, non-negative price that goes out as a JSON number, never rounded down.
+#[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd, Deserialize, ToSchema)]
+pub struct Feerate(f64);
+
+impl Feerate {
+    pub fn new(real: f64) -> Self {
+        Self(real.clamp(0.0, f64::MAX))
+    }
+
+    /// The least double that is not below `exact`.
+    pub fn at_least(exact: u128) -> Self {
+        let nearest = exact as f64;
+        Self(if (nearest as u128) < exact { nearest.next_up() } else { nearest })
+    }
+
+    pub fn real(self) -> f64 {
+        self.0
+    }
+
+    pub fn floor(self) -> u128 {
+        self.0 as u128
+    }
+
+    pub fn ceil(self) -> u128 {
+        self.0.ceil() as u128
+    }
+
+    fn whole(self) -> Option<u128> {
+        (self.0.fract() == 0.0 && self.0 < 1e38).then(|| self.floor())
+    }
+
+    /// ⌈feerate · size⌉ as a decimal; exact for a whole feerate.
+    fn times(self, size: u64) -> String {
+        match self.whole() {
+            Some(whole) => (U256::from(whole) * U256::from(size)).to_string(),
+            None => Self::new((self.0 * size as f64).ceil()).0.to_string(),
+        }
+    }
+}
+
+impl Serialize for Feerate {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self.whole() {
+            Some(whole) => serializer.serialize_u128(whole),
+            None => serializer.serialize_f64(self.0),
+        }
+    }
+}
+
+/// A bid in two parts: it pays the base price and as much of `tip` as fits under `max_fee`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Bid {
+    pub max_fee: u128,
+    pub tip: u64,
+}
+
+/// What to pay for one deadline.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Bucket {
+    /// For a transaction that names one price: fee = feerate x size.
+    pub feerate: Feerate,
+    /// The expected wait.
+    pub estimated_seconds: f64,
+    /// The deadline, in blocks.
+    pub within_blocks: u32,
+    /// The deadline, in seconds.
+    pub within_seconds: f64,
+    /// The promised chance of inclusion by the deadline. Kaspa's waits are means, so it has none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub confidence: Option<f64>,
+    /// The fee cap of a two-part bid.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_fee: Option<Wide>,
+    /// The tip of a two-part bid.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tip: Option<Price>,
+    /// On `tiered`, the tier to choose.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tier: Option<usize>,
+    /// The bid is not valid yet: it waits for the base price to fall.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    #[schema(required = false)]
+    pub below_price: bool,
+    /// feerate x size, rounded up, when the request gave a `size`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fee: Option<String>,
+}
+
+impl Bucket {
+    pub(super) fn promising(policy: &Policy, promise: Promise, feerate: Feerate, expected_blocks: f64) -> Self {
+        Self {
+            feerate,
+            estimated_seconds: policy.seconds(expected_blocks),
+            within_blocks: promise.blocks,
+            within_seconds: policy.seconds(promise.blocks),
+            confidence: Some(promise.confidence),
+            ..Self::default()
+        }
+    }
+
+    pub(super) fn with_bid(self, bid: Bid) -> Self {
+        Self { max_fee: Some(Wide(bid.max_fee)), tip: Some(Price(bid.tip)), ..self }
+    }
+
+    pub fn bid(&self) -> Option<Bid> {
+        Some(Bid { max_fee: self.max_fee?.0, tip: self.tip?.0 })
+    }
+
+    pub fn price_size(&mut self, size: u64) {
+        self.fee = Some(self.feerate.times(size));
+    }
+
+    /// Makes this bucket no dearer and no sooner than a `faster` one.
+    pub(super) fn keep_behind(&mut self, faster: &Self) {
+        self.feerate = Feerate(self.feerate.0.min(faster.feerate.0));
+        self.tip = self.tip.min(faster.tip);
+        self.estimated_seconds = self.estimated_seconds.max(faster.estimated_seconds);
+    }
+}
+
+/// Both lists are non-empty. Along priority, normal, low, `feerate` and `tip` never rise and
+/// `estimatedSeconds` never falls. Unless a bucket says `belowPrice`, its `feerate` and `maxFee`
+/// cover the next block's price plus its `tip`.
+#[derive(Clone, Debug, PartialEq, Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Buckets {
+    priority_bucket: Bucket,
+    #[schema(min_items = 1)]
+    normal_buckets: Vec<Bucket>,
+    #[schema(min_items = 1)]
+    low_buckets: Vec<Bucket>,
+}
+
+impl Buckets {
+    /// Each list is given as its first bucket and an optional second. Order is enforced here, last.
+    pub(super) fn ordered(priority: Bucket, normal: (Bucket, Option<Bucket>), low: (Bucket, Option<Bucket>)) -> Self {
+        let list = |(first, second): (Bucket, Option<Bucket>)| std::iter::once(first).chain(second).collect();
+        let mut buckets = Self { priority_bucket: priority, normal_buckets: list(normal), low_buckets: list(low) };
+        buckets.iter_mut().reduce(|faster, slower| {
+            slower.keep_behind(faster);
+            slower
+        });
+        buckets
+    }
+
+    /// The patient bucket is the last low one, which is the first when waiting would save nothing.
+    pub fn get(&self, name: BucketName) -> &Bucket {
+        match name {
+            BucketName::Priority => &self.priority_bucket,
+            BucketName::Normal => &self.normal_buckets[0],
+            BucketName::Low => &self.low_buckets[0],
+            BucketName::Patient => &self.low_buckets[self.low_buckets.len() - 1],
+        }
+    }
+
+    /// The priority bucket, the normal ones and the low ones.
+    pub fn parts(&self) -> (&Bucket, &[Bucket], &[Bucket]) {
+        (&self.priority_bucket, &self.normal_buckets, &self.low_buckets)
+    }
+
+    /// Fastest first.
+    pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut Bucket> {
+        std::iter::once(&mut self.priority_bucket).chain(&mut self.normal_buckets).chain(&mut self.low_buckets)
+    }
+}
+
+/// How long a given bid waits.
+#[derive(Clone, Debug, Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Wait {
+    /// The expected wait; null if nothing that we have seen would have included the bid.
+    pub estimated_seconds: Option<f64>,
+    /// Its chance by the deadline of the priority, normal and low bucket.
+    pub chances: Vec<Chance>,
+}
+
+/// The chance of inclusion by one bucket's deadline.
+#[derive(Clone, Debug, Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Chance {
+    pub bucket: BucketName,
+    pub within_blocks: u32,
+    pub within_seconds: f64,
+    pub chance: f64,
+}
+
+impl Wait {
+    pub(super) fn new(policy: &Policy, estimated_seconds: Option<f64>, chance_within: impl Fn(u32) -> f64) -> Self {
+        let by_deadline = |bucket| {
+            let blocks = policy.promise(bucket).blocks;
+            let chance = chance_within(blocks).clamp(0.0, 1.0);
+            Chance { bucket, within_blocks: blocks, within_seconds: policy.seconds(blocks), chance }
+        };
+        Self {
+            estimated_seconds: estimated_seconds.filter(|seconds| seconds.is_finite()),
+            chances: BucketName::BY_DEADLINE.map(by_deadline).into(),
+        }
+    }
+}

@@ -1,0 +1,74 @@
+use serde::Deserialize;
+
+use super::{BucketName, Observation};
+use crate::event::Block;
+use crate::mechanism::Applied;
+
+/// The confidence that each bucket promises.
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Confidences {
+    pub priority: f64,
+    pub normal: f64,
+    pub low: f64,
+}
+
+impl Default for Confidences {
+    fn default() -> Self {
+        Self { priority: 0.95, normal: 0.95, low: 0.90 }
+    }
+}
+
+/// Inclusion within so many blocks, with this chance.
+#[derive(Clone, Copy, Debug)]
+pub struct Promise {
+    pub blocks: u32,
+    pub confidence: f64,
+}
+
+/// A chain's settings for advice.
+#[derive(Clone, Copy, Debug)]
+pub struct Policy {
+    pub block_time: f64,
+    pub min_tip: u64,
+    pub confidence: Confidences,
+    /// The size-weighted percentile of a block's tips that counts as its price of entry.
+    pub clearing_percentile: f64,
+    /// A block less full than this had room for any admissible tip.
+    pub busy_fullness: f64,
+    /// The most that a producer may move the price in a block, where the rule does not bind them.
+    pub max_price_change: Option<f64>,
+}
+
+impl Policy {
+    /// The whole blocks in `seconds`, and at least one.
+    pub fn blocks_in(&self, seconds: f64) -> u32 {
+        // Without the nudge, 0.3 s would hold two blocks of 0.1 s.
+        ((seconds / self.block_time + 1e-9) as u32).max(1)
+    }
+
+    pub fn seconds(&self, blocks: impl Into<f64>) -> f64 {
+        (blocks.into() * self.block_time * 1e6).round() / 1e6
+    }
+
+    pub fn promise(&self, bucket: BucketName) -> Promise {
+        let (seconds, confidence) = match bucket {
+            BucketName::Priority => (0.0, self.confidence.priority),
+            BucketName::Normal => (60.0, self.confidence.normal),
+            BucketName::Low | BucketName::Patient => (3600.0, self.confidence.low),
+        };
+        Promise { blocks: self.blocks_in(seconds), confidence }
+    }
+
+    /// What a block says about the price of entry. Our own advice plays no part in it.
+    pub fn observe(&self, block: &Block, applied: &Applied) -> Observation {
+        let busy = applied.fullness.is_none_or(|fullness| fullness >= self.busy_fullness);
+        let tip = block.tip_percentile(self.clearing_percentile);
+        Observation {
+            price: applied.charged.0,
+            computed_price: applied.computed.0,
+            clearing_tip: tip.filter(|_| busy).map_or(0, |tip| tip.0).max(self.min_tip),
+            has_tips: tip.is_some(),
+        }
+    }
+}

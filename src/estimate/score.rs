@@ -1,0 +1,152 @@
+//! How a bid is scored. The live accuracy and the back-test both use this.
+
+use std::collections::VecDeque;
+
+use serde::{Deserialize, Serialize};
+
+use super::Bid;
+use crate::units::saturate;
+
+/// What one block says about the price of entry.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Observation {
+    /// The base price it charged.
+    pub price: u64,
+    /// The base price that our rule gave it.
+    pub computed_price: u64,
+    /// The least tip that would have got in.
+    pub clearing_tip: u64,
+    pub has_tips: bool,
+}
+
+impl Observation {
+    pub fn entry_price(&self) -> u64 {
+        self.price.saturating_add(self.clearing_tip)
+    }
+
+    /// What a bid pays here, if it gets in.
+    fn charge(&self, max_fee: u64, tip: u64) -> Option<u64> {
+        let effective_tip = max_fee.checked_sub(self.price)?.min(tip);
+        (effective_tip >= self.clearing_tip).then(|| self.price + effective_tip)
+    }
+}
+
+/// A bid, and how it has fared.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Outcome {
+    max_fee: u64,
+    tip: u64,
+    blocks_left: u32,
+    /// Blocks until it got in, or until its deadline.
+    pub waited: u32,
+    pub paid: Option<u64>,
+    /// The least entry price up to its deadline.
+    least: u64,
+}
+
+/// Sums over the bids whose deadline has passed.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Tally {
+    pub samples: u64,
+    hits: u64,
+    paid: u128,
+    least: u128,
+    waited: u64,
+}
+
+impl Tally {
+    pub fn add(&mut self, outcome: &Outcome) {
+        self.count(outcome.paid.is_some());
+        if let Some(paid) = outcome.paid {
+            self.paid += u128::from(paid);
+            self.least += u128::from(outcome.least);
+            self.waited += u64::from(outcome.waited);
+        }
+    }
+
+    pub fn count(&mut self, hit: bool) {
+        self.samples += 1;
+        self.hits += u64::from(hit);
+    }
+
+    pub fn hit_rate(&self) -> Option<f64> {
+        (self.samples > 0).then(|| self.hits as f64 / self.samples as f64)
+    }
+
+    /// What hits paid, over the least that they could have, less 1.
+    pub fn overpayment(&self) -> Option<f64> {
+        (self.least > 0).then(|| self.paid as f64 / self.least as f64 - 1.0)
+    }
+
+    /// The mean wait of the hits, in blocks.
+    pub fn mean_wait(&self) -> Option<f64> {
+        (self.waited > 0).then(|| self.waited as f64 / self.hits as f64)
+    }
+}
+
+/// One adviser's open bids and closed score. A bid counts only once its deadline has passed, so
+/// that quick hits do not flatter the rate.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Scorecard {
+    open: VecDeque<Outcome>,
+    pub tally: Tally,
+}
+
+impl Scorecard {
+    pub fn place(&mut self, bid: Bid, blocks: u32) {
+        let Bid { max_fee, tip } = bid;
+        self.open.push_back(Outcome {
+            max_fee: saturate(max_fee),
+            tip,
+            blocks_left: blocks,
+            waited: 0,
+            paid: None,
+            least: u64::MAX,
+        });
+    }
+
+    /// Shows a block to the open bids, and passes on those that it closes, oldest first.
+    pub fn observe(&mut self, block: &Observation, mut on_close: impl FnMut(&Outcome)) {
+        let entry_price = block.entry_price();
+        for bid in self.open.iter_mut().filter(|bid| bid.blocks_left > 0) {
+            bid.blocks_left -= 1;
+            bid.least = bid.least.min(entry_price);
+            if bid.paid.is_none() {
+                bid.waited += 1;
+                bid.paid = block.charge(bid.max_fee, bid.tip);
+            }
+        }
+        while let Some(closed) = self.open.pop_front_if(|bid| bid.blocks_left == 0) {
+            self.tally.add(&closed);
+            on_close(&closed);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn score(bid: Bid, blocks: &[(u64, u64)]) -> Tally {
+        let mut card = Scorecard::default();
+        card.place(bid, 3);
+        for &(price, clearing_tip) in blocks {
+            card.observe(&Observation { price, computed_price: price, clearing_tip, has_tips: true }, |_| ());
+        }
+        card.tally
+    }
+
+    #[test]
+    fn a_bid_pays_its_capped_tip_in_the_first_block_that_it_clears() {
+        let tally = score(Bid { max_fee: 110, tip: 10 }, &[(100, 11), (104, 5), (80, 8)]);
+        assert_eq!((tally.hit_rate(), tally.mean_wait()), (Some(1.0), Some(2.0)));
+        assert_eq!(tally.overpayment(), Some(110.0 / 88.0 - 1.0));
+    }
+
+    #[test]
+    fn a_bid_counts_only_after_its_deadline() {
+        assert_eq!(score(Bid { max_fee: 110, tip: 10 }, &[(100, 0), (100, 0)]).samples, 0);
+        let late = score(Bid { max_fee: 110, tip: 10 }, &[(111, 0), (106, 5), (100, 11), (1, 0)]);
+        assert_eq!(late.hit_rate(), Some(0.0));
+    }
+}

@@ -1,0 +1,71 @@
+//! What a chain is told: blocks, mempool changes and data-availability costs.
+
+mod block;
+mod hex;
+mod tips;
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+pub use block::Block;
+pub use hex::HexBytes;
+pub use tips::{Tip, TipPercentiles, Tips};
+
+use crate::units::{Amount, Gas, Height, Wide, integer};
+
+/// A change to Kaspa's set of ready transactions: the whole set, or a delta.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(default, deny_unknown_fields)]
+#[schema(examples(json!({"add": [{"id": "a1", "fee": "367307", "mass": "3154"}], "remove": ["a0"]})))]
+#[non_exhaustive]
+pub struct MempoolUpdate {
+    /// The whole set. It cannot be combined with `add` or `remove`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub transactions: Option<Vec<Transaction>>,
+    /// Transactions to add, after the removals. A known id is left as it is.
+    pub add: Vec<Transaction>,
+    /// Ids to remove. An unknown id is no error.
+    pub remove: Vec<String>,
+}
+
+impl MempoolUpdate {
+    /// Removes `remove`, then adds `add`.
+    pub fn delta(add: Vec<Transaction>, remove: Vec<String>) -> Self {
+        Self { transactions: None, add, remove }
+    }
+
+    /// Replaces the set.
+    pub fn whole(transactions: Vec<Transaction>) -> Self {
+        Self { transactions: Some(transactions), ..Self::default() }
+    }
+}
+
+/// A transaction with no parent in the mempool.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+pub struct Transaction {
+    /// Any text that is unique to the transaction.
+    pub id: String,
+    /// The whole fee, in sompi.
+    pub fee: Amount,
+    /// The mass, in grams.
+    pub mass: Gas,
+}
+
+/// What it cost to post a range of Fuel blocks to the data-availability layer.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+#[schema(examples(json!({"fromHeight": 1, "toHeight": 7, "bytes": "61605", "costWei": "8072285651355191"})))]
+pub struct DaCosts {
+    /// The first block of the range.
+    #[serde(deserialize_with = "integer")]
+    #[schema(value_type = u32)]
+    pub from_height: Height,
+    /// The last block of the range.
+    #[serde(deserialize_with = "integer")]
+    #[schema(value_type = u32)]
+    pub to_height: Height,
+    /// The size that was posted, below 2^32.
+    pub bytes: Gas,
+    /// What posting it cost.
+    pub cost_wei: Wide,
+}

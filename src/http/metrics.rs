@@ -1,0 +1,157 @@
+//! Prometheus metrics. Labels come only from the routes and the configuration, so they are bounded.
+
+use std::collections::HashMap;
+use std::fmt;
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use axum::http::StatusCode;
+use prometheus_client::collector::Collector;
+use prometheus_client::encoding::{DescriptorEncoder, text};
+use prometheus_client::metrics::MetricType;
+use prometheus_client::metrics::counter::Counter;
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::Gauge;
+use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
+use prometheus_client::registry::Registry;
+
+use crate::chain::View;
+use crate::estimate::BucketName;
+use crate::service::{LiveChain, now_ms};
+
+const STATUS_CLASSES: [&str; 4] = ["2xx", "3xx", "4xx", "5xx"];
+
+type Labels<const N: usize> = [(&'static str, String); N];
+
+/// One route's series, made at its first request and then reached without a look-up by label.
+#[derive(Default)]
+pub struct RouteSeries {
+    name: String,
+    requests: [OnceLock<Counter>; STATUS_CLASSES.len()],
+    latency: OnceLock<Histogram>,
+}
+
+pub struct Metrics {
+    registry: Registry,
+    requests: Family<Labels<2>, Counter>,
+    latency: Family<Labels<1>, Histogram, fn() -> Histogram>,
+    /// By the last segment of the path.
+    routes: HashMap<String, RouteSeries>,
+    other: RouteSeries,
+    pub connections: Gauge,
+    pub streams: Gauge,
+}
+
+fn last_segment(path: &str) -> &str {
+    path.rsplit('/').next().unwrap_or_default()
+}
+
+impl Metrics {
+    pub fn new(chains: Vec<Arc<LiveChain>>, paths: &[String]) -> Self {
+        let series = |name: &str| RouteSeries { name: name.to_owned(), ..RouteSeries::default() };
+        let mut metrics = Self {
+            registry: Registry::default(),
+            requests: Family::default(),
+            latency: Family::new_with_constructor(|| Histogram::new(exponential_buckets(0.000_025, 4.0, 10))),
+            routes: paths.iter().map(|path| last_segment(path)).map(|name| (name.to_owned(), series(name))).collect(),
+            other: series("other"),
+            connections: Gauge::default(),
+            streams: Gauge::default(),
+        };
+        let registry = &mut metrics.registry;
+        registry.register("feecast_http_requests", "Requests answered", metrics.requests.clone());
+        registry.register(
+            "feecast_http_request_duration_seconds",
+            "Time to the reply's headers",
+            metrics.latency.clone(),
+        );
+        registry.register("feecast_http_connections", "Open connections", metrics.connections.clone());
+        registry.register("feecast_http_streams", "Open event streams", metrics.streams.clone());
+        registry.register_collector(Box::new(ChainCollector(chains)));
+        metrics
+    }
+
+    pub fn route(&self, path: &str) -> &RouteSeries {
+        self.routes.get(last_segment(path)).unwrap_or(&self.other)
+    }
+
+    pub fn record(&self, route: &RouteSeries, status: StatusCode, elapsed: Duration) {
+        let class = usize::from(status.as_u16() / 100).clamp(2, 5) - 2;
+        let label = || ("route", route.name.clone());
+        let counter = || self.requests.get_or_create(&[label(), ("status", STATUS_CLASSES[class].to_owned())]).clone();
+        route.requests[class].get_or_init(counter).inc();
+        route.latency.get_or_init(|| self.latency.get_or_create(&[label()]).clone()).observe(elapsed.as_secs_f64());
+    }
+
+    pub fn render(&self) -> String {
+        let mut page = String::new();
+        // A string takes every write.
+        let _ = text::encode(&mut page, &self.registry);
+        page
+    }
+}
+
+/// Reads each chain's figures from its view when it is scraped.
+struct ChainCollector(Vec<Arc<LiveChain>>);
+
+impl fmt::Debug for ChainCollector {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("ChainCollector")
+    }
+}
+
+type Reading = fn(&LiveChain, Option<&View>) -> Option<f64>;
+
+const READINGS: [(&str, &str, MetricType, Reading); 8] = [
+    ("feecast_chain_height", "The newest block", MetricType::Gauge, |_, view| Some(view?.state.height as f64)),
+    ("feecast_chain_price", "The next base price", MetricType::Gauge, |_, view| view?.estimate.price.parse().ok()),
+    ("feecast_chain_age_seconds", "The age of the newest block or heartbeat", MetricType::Gauge, |_, view| {
+        Some(now_ms().saturating_sub(view?.alive_at_ms?) as f64 / 1000.0)
+    }),
+    ("feecast_chain_stale", "1 if the chain is stale or has no data", MetricType::Gauge, |_, view| {
+        Some(view.is_none_or(|view| view.is_stale(now_ms())).into())
+    }),
+    (
+        "feecast_chain_drift_blocks",
+        "Blocks whose price differed from the computed one",
+        MetricType::Gauge,
+        |_, view| Some(view?.state.drift as f64),
+    ),
+    ("feecast_chain_reorgs", "Reorgs unwound", MetricType::Counter, |_, view| Some(view?.reorgs as f64)),
+    ("feecast_chain_node_up", "1 if the followed node answers", MetricType::Gauge, |chain, _| {
+        chain.follows_a_node.then(|| chain.node_up().into())
+    }),
+    ("feecast_chain_storage_up", "1 if the journal works", MetricType::Gauge, |chain, _| {
+        Some(chain.storage_up().into())
+    }),
+];
+
+impl Collector for ChainCollector {
+    fn encode(&self, mut encoder: DescriptorEncoder<'_>) -> fmt::Result {
+        let chains: Vec<_> = self.0.iter().map(|chain| (chain, chain.current())).collect();
+        for (name, help, kind, read) in READINGS {
+            let mut family = encoder.encode_descriptor(name, help, None, kind)?;
+            for (chain, published) in &chains {
+                let Some(value) = read(chain, published.as_ref().map(|published| &published.view)) else { continue };
+                let labels = [("chain", chain.spec.name.as_str())];
+                let mut series = family.encode_family(&labels)?;
+                match kind {
+                    MetricType::Counter => series.encode_counter::<[(&str, &str); 0], _, u64>(&(value as u64), None)?,
+                    _ => series.encode_gauge(&value)?,
+                }
+            }
+        }
+        let help = "The share of a bucket's bids that met its deadline";
+        let mut family = encoder.encode_descriptor("feecast_bucket_hit_rate", help, None, MetricType::Gauge)?;
+        for view in chains.iter().filter_map(|(_, published)| Some(&published.as_ref()?.view)) {
+            for bucket in BucketName::ALL {
+                if let Some(rate) = view.state.estimator.tally(bucket).hit_rate() {
+                    family
+                        .encode_family(&[("chain", view.spec.name.as_str()), ("bucket", bucket.as_str())])?
+                        .encode_gauge(&rate)?;
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,171 @@
+//! What a chain has done, and how our advice fared.
+
+use std::sync::Arc;
+
+use axum::extract::State;
+use axum::http::Uri;
+use serde::Serialize;
+use serde_json::{Value, json};
+use utoipa::ToSchema;
+
+use crate::chain::{Advice, ChainSpec, Record, View};
+use crate::estimate::{BucketName, Offer};
+use crate::http::App;
+use crate::http::extract::{Query, published};
+use crate::http::reply::{self, Reply};
+use crate::units::{Gas, Height, Price};
+
+/// The mechanism's own variables. Only a heartbeat to a chain with no data gets nulls.
+#[derive(Serialize, ToSchema)]
+#[schema(examples(json!({
+    "chain": "ethereum", "height": 100, "price": "1125000000", "drift": 0,
+    "state": {"elasticity": 2, "denominator": 8, "minPrice": "0"}
+})))]
+pub struct ChainState {
+    chain: String,
+    height: Option<Height>,
+    /// The price after the newest block, as a decimal. Heartbeats do not change it.
+    price: Option<String>,
+    /// The blocks whose own `price` differed from the computed one.
+    drift: u64,
+    #[schema(value_type = Object)]
+    state: Value,
+}
+
+impl ChainState {
+    pub fn of(spec: &ChainSpec, view: Option<&View>) -> Self {
+        Self {
+            chain: spec.name.clone(),
+            height: view.map(|view| view.state.height),
+            price: view.map(View::price_after_block),
+            drift: view.map_or(0, |view| view.state.drift),
+            state: view.map_or_else(|| json!({}), |view| view.state.rule.variables()),
+        }
+    }
+}
+
+/// The mechanism's own variables
+#[utoipa::path(get, path = "/state", tag = "chain", responses((status = 200, description = "The state", body = ChainState)))]
+pub async fn state(State(app): State<Arc<App>>, uri: Uri) -> Reply {
+    let chain = app.chain(&uri)?;
+    Query::parse(&uri, &[])?;
+    Ok(reply::json(&ChainState::of(&chain.spec, Some(&published(chain)?.view))))
+}
+
+#[derive(Serialize, ToSchema)]
+struct History<'a> {
+    chain: &'a str,
+    /// Oldest first.
+    blocks: Vec<PastBlock<'a>>,
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+struct PastBlock<'a> {
+    height: Height,
+    timestamp: Option<u64>,
+    hash: Option<&'a str>,
+    /// The base price that it charged; on `tiered`, its cheapest tier's.
+    price: String,
+    used: Option<Gas>,
+    capacity: Option<Gas>,
+    fullness: Option<f64>,
+    /// The least tip that would have got in.
+    clearing_tip: Price,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    tier_usage: Option<&'a [u64]>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    tier_prices: Option<&'a [f64]>,
+    advised: Advised,
+}
+
+/// What we advised after the block.
+#[derive(Serialize, ToSchema)]
+struct Advised {
+    priority: Advice,
+    normal: Advice,
+    low: Advice,
+    /// The same as `low` when waiting would have saved nothing.
+    patient: Advice,
+}
+
+impl<'a> PastBlock<'a> {
+    fn of(record: &'a Record) -> Self {
+        let (block, [priority, normal, low, patient]) = (&record.block, record.advice);
+        let cheapest_tier = record.tier_prices.iter().copied().reduce(f64::min);
+        Self {
+            height: block.height,
+            timestamp: block.seconds(),
+            hash: block.hash.as_deref(),
+            price: cheapest_tier.map_or_else(|| record.price.to_string(), |price| price.to_string()),
+            used: block.used,
+            capacity: block.capacity,
+            fullness: record.fullness,
+            clearing_tip: record.clearing_tip,
+            tier_usage: block.tier_usage.as_deref(),
+            tier_prices: cheapest_tier.map(|_| &*record.tier_prices),
+            advised: Advised { priority, normal, low, patient },
+        }
+    }
+}
+
+/// Recent blocks, with price, usage and what we advised
+#[utoipa::path(get, path = "/history", tag = "chain",
+    params(("blocks" = Option<u64>, Query, description = "How many; 100 by default, and 1,024 are kept", example = 10)),
+    responses((status = 200, description = "The blocks", body = History)))]
+pub async fn history(State(app): State<Arc<App>>, uri: Uri) -> Reply {
+    let chain = app.chain(&uri)?;
+    let count = Query::parse(&uri, &["blocks"])?.integer("blocks", u64::MAX)?.unwrap_or(100);
+    let published = published(chain)?;
+    let state = &published.view.state;
+    Ok(reply::json(&History {
+        chain: &chain.spec.name,
+        blocks: state.records(state.height, count).map(PastBlock::of).collect(),
+    }))
+}
+
+#[derive(Serialize, ToSchema)]
+struct Accuracy<'a> {
+    chain: &'a str,
+    buckets: Vec<BucketAccuracy>,
+}
+
+/// One bucket's score since the chain was anchored. A figure is null until a deadline has passed.
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+#[schema(examples(json!({
+    "bucket": "priority", "withinBlocks": 1, "confidence": 0.95, "hitRate": 0.947, "overpayment": 0.031, "samples": 1023
+})))]
+struct BucketAccuracy {
+    bucket: BucketName,
+    within_blocks: u32,
+    /// What it promises.
+    confidence: Option<f64>,
+    /// The share of its bids that met the deadline.
+    hit_rate: Option<f64>,
+    /// What its hits paid, over the least that they could have, less 1.
+    overpayment: Option<f64>,
+    samples: u64,
+}
+
+/// Each bucket's promised confidence against its measured hit rate
+#[utoipa::path(get, path = "/accuracy", tag = "chain", responses((status = 200, description = "The scores", body = Accuracy)))]
+pub async fn accuracy(State(app): State<Arc<App>>, uri: Uri) -> Reply {
+    let chain = app.chain(&uri)?;
+    Query::parse(&uri, &[])?;
+    let view = &published(chain)?.view;
+    let score = |&name: &BucketName| {
+        let (bucket, tally) = (view.estimate.buckets.get(name), view.state.estimator.tally(name));
+        BucketAccuracy {
+            bucket: name,
+            within_blocks: bucket.within_blocks,
+            confidence: bucket.confidence,
+            hit_rate: tally.hit_rate(),
+            overpayment: tally.overpayment(),
+            samples: tally.samples,
+        }
+    };
+    let names: &[BucketName] =
+        if matches!(view.offer, Offer::BasePrice(_)) { &BucketName::ALL } else { &BucketName::BY_DEADLINE };
+    Ok(reply::json(&Accuracy { chain: &chain.spec.name, buckets: names.iter().map(score).collect() }))
+}

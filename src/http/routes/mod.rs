@@ -1,0 +1,39 @@
+//! Our own routes.
+
+mod advice;
+mod chain;
+mod rent;
+mod service;
+mod stream;
+mod writes;
+
+use utoipa_axum::routes;
+
+pub use rent::RentWorkers;
+
+use super::Api;
+use super::openapi::per_chain;
+
+pub fn reads() -> Api {
+    per_chain([
+        routes!(advice::estimate),
+        routes!(advice::quote),
+        routes!(advice::wait),
+        routes!(advice::tiers),
+        routes!(advice::forecast),
+        routes!(stream::stream),
+        routes!(rent::validator_cost),
+        routes!(rent::validator_runway),
+        routes!(chain::state),
+        routes!(chain::history),
+        routes!(chain::accuracy),
+    ])
+    .routes(routes!(service::chains))
+    .routes(routes!(service::healthz))
+    .routes(routes!(service::readyz))
+    .routes(routes!(service::metrics))
+}
+
+pub fn writes() -> Api {
+    per_chain([routes!(writes::blocks), routes!(writes::mempool), routes!(writes::da_costs)])
+}

@@ -1,0 +1,108 @@
+//! ACP-77's sums of rent. They can be long, so they run off the runtime's threads.
+
+use std::sync::Arc;
+
+use axum::extract::State;
+use axum::http::Uri;
+use serde::Serialize;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use utoipa::ToSchema;
+
+use crate::http::App;
+use crate::http::extract::{Query, not_supported, published, required};
+use crate::http::problem::{Code, Problem};
+use crate::http::reply::{self, Reply};
+use crate::mechanism::acp77::{Acp77, RentQuery};
+use crate::mechanism::{AnyParams, AnyRule};
+use crate::units::Amount;
+
+/// A sum of more runs than this takes over a few tens of milliseconds.
+const LONG_SUM_STEPS: u64 = 50_000;
+
+/// Short sums queue for a few threads. A long one runs alone, and others are refused meanwhile.
+pub struct RentWorkers {
+    short: Arc<Semaphore>,
+    long: Arc<Semaphore>,
+}
+
+impl Default for RentWorkers {
+    fn default() -> Self {
+        Self { short: Arc::new(Semaphore::new(2)), long: Arc::new(Semaphore::new(1)) }
+    }
+}
+
+fn rule(app: &App, uri: &Uri) -> Result<Acp77, Problem> {
+    let chain = app.chain(uri)?;
+    let published = matches!(chain.spec.params, AnyParams::Acp77(_)).then(|| published(chain)).transpose()?;
+    match published.as_ref().map(|published| &published.view.state.rule) {
+        Some(AnyRule::Acp77(rule)) => Ok(**rule),
+        _ => Err(not_supported(chain, "validator rent")),
+    }
+}
+
+async fn answer(
+    app: &App,
+    horizon_name: &'static str,
+    plan: impl FnOnce() -> RentQuery + Send + 'static,
+) -> Result<Amount, Problem> {
+    let (limit, long) = (app.limits.rent_steps as u64, app.rent_workers.long.clone());
+    let turn: Option<OwnedSemaphorePermit> = app.rent_workers.short.clone().acquire_owned().await.ok();
+    let sum = move || {
+        let query = plan();
+        let steps = query.work();
+        if steps > limit {
+            let detail = format!(
+                "`{horizon_name}`: the sum has up to {steps} steps, above limits.rent_steps, {limit}; ask for a shorter time"
+            );
+            return Err(Code::TooMuchWork.because(detail));
+        }
+        let _turn = if steps > LONG_SUM_STEPS {
+            drop(turn);
+            Some(long.try_acquire_owned().map_err(|_| Code::Busy.because("another long sum is running; try again"))?)
+        } else {
+            turn
+        };
+        Ok(Amount(query.run()))
+    };
+    tokio::task::spawn_blocking(sum).await.map_err(|_| Code::Internal.because("the sum failed"))?
+}
+
+#[derive(Serialize, ToSchema)]
+#[schema(examples(json!({"cost": "44236800"})))]
+struct Cost {
+    /// In nAVAX.
+    cost: Amount,
+}
+
+/// ACP-77: what one validator pays over a time, at the present count
+#[utoipa::path(get, path = "/validator-cost", tag = "advice",
+    params(("seconds" = u64, Query, description = "From the last block's time", example = 86400)),
+    responses((status = 200, description = "The exact cost", body = Cost),
+        (status = 422, description = "The sum is too long", body = Problem, content_type = "application/problem+json")))]
+pub async fn validator_cost(State(app): State<Arc<App>>, uri: Uri) -> Reply {
+    let rule = rule(&app, &uri)?;
+    let seconds = required(Query::parse(&uri, &["seconds"])?.integer("seconds", u64::MAX)?, "seconds")?;
+    Ok(reply::json(&Cost { cost: answer(&app, "seconds", move || rule.cost(seconds)).await? }))
+}
+
+#[derive(Serialize, ToSchema)]
+#[schema(examples(json!({"seconds": "86400"})))]
+struct Runway {
+    seconds: Amount,
+}
+
+/// ACP-77: how long a balance lasts, at the present count
+#[utoipa::path(get, path = "/validator-runway", tag = "advice",
+    params(
+        ("balance" = u64, Query, description = "In nAVAX", example = 1000000000),
+        ("maxSeconds" = Option<u64>, Query, description = "The longest answer wanted; a year by default"),
+    ),
+    responses((status = 200, description = "The exact runway", body = Runway),
+        (status = 422, description = "The sum is too long", body = Problem, content_type = "application/problem+json")))]
+pub async fn validator_runway(State(app): State<Arc<App>>, uri: Uri) -> Reply {
+    let rule = rule(&app, &uri)?;
+    let query = Query::parse(&uri, &["balance", "maxSeconds"])?;
+    let balance = Amount(required(query.integer("balance", u64::MAX)?, "balance")?);
+    let max_seconds = query.integer("maxSeconds", u64::MAX)?.unwrap_or(365 * 86_400);
+    Ok(reply::json(&Runway { seconds: answer(&app, "maxSeconds", move || rule.runway(balance, max_seconds)).await? }))
+}

@@ -1,0 +1,87 @@
+//! Events from a node or a feed.
+
+use std::sync::Arc;
+
+use axum::extract::{Request, State};
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::chain::ChainState;
+use crate::chain::{Change, EventKind};
+use crate::config::Limits;
+use crate::event::{Block, DaCosts, MempoolUpdate};
+use crate::http::extract::Query;
+use crate::http::problem::{Code, Problem};
+use crate::http::reply::{self, Reply};
+use crate::http::{App, body};
+use crate::input::body::{self as json, BodyError};
+use crate::service::WriteError;
+
+/// A body up to this size is parsed sooner than it could be handed to another thread.
+const INLINE_BYTES: usize = 8 << 10;
+
+type Parser = fn(&str, &Limits, bool) -> Result<Change, BodyError>;
+
+/// Checks access before reading the body, and answers once the event is durable and visible.
+async fn write(app: &App, request: Request, kind: EventKind, parse: Parser) -> Reply {
+    let (head, body) = request.into_parts();
+    app.write_access.check(&head.headers)?;
+    let chain = app.chain(&head.uri)?;
+    chain.spec.admit(kind).map_err(WriteError::from)?;
+    let resync =
+        Query::parse(&head.uri, if kind == EventKind::Heartbeat { &["resync"] } else { &[] })?.flag("resync")?;
+    let limits = app.limits;
+    let _turn = app.pending_writes.try_acquire().map_err(|_| {
+        Code::Busy
+            .because(format!("{} writes are waiting, which is limits.pending_writes; try again", limits.pending_writes))
+    })?;
+
+    let bytes = body::read(body, limits.body_bytes, "body_bytes", limits.client_timeout()).await?;
+    let inline = bytes.len() <= INLINE_BYTES;
+    let parse = move || parse(&json::decode(&bytes, limits.nesting)?, &limits, resync);
+    let change = if inline {
+        parse()
+    } else {
+        tokio::task::spawn_blocking(parse).await.map_err(|_| Problem::from(WriteError::Failed))?
+    };
+    let published = chain.write(change?).await?;
+    Ok(reply::json(&ChainState::of(&chain.spec, published.as_ref().map(|published| &published.view))))
+}
+
+/// One block, or an array of them. `[]` is a heartbeat.
+#[derive(Serialize, ToSchema)]
+#[serde(untagged)]
+#[expect(dead_code, reason = "it only describes the body")]
+enum Blocks {
+    One(Box<Block>),
+    Many(Vec<Block>),
+}
+
+/// Post blocks
+///
+/// One block, an array or JSON Lines, under any content type; each block in this form, or as a node
+/// answers `eth_getBlockByNumber`. A batch is applied whole or not at all.
+#[utoipa::path(post, path = "/blocks", tag = "writes", request_body = Blocks, security((), ("token" = [])),
+    params(("resync" = Option<bool>, Query, description = "Anchor the chain afresh on a block that does not fit it")),
+    responses((status = 200, description = "The state after the last block", body = ChainState)))]
+pub async fn blocks(State(app): State<Arc<App>>, request: Request) -> Reply {
+    // Every chain takes heartbeats here; whether it takes blocks shows once the body is read.
+    let parse: Parser = |text, limits, resync| Ok(Change::blocks(json::blocks(text, limits.batch_blocks)?, resync));
+    write(&app, request, EventKind::Heartbeat, parse).await
+}
+
+/// Kaspa: replace or change the set of ready transactions
+#[utoipa::path(post, path = "/mempool", tag = "writes", request_body = MempoolUpdate, security((), ("token" = [])),
+    responses((status = 200, description = "The new state", body = ChainState)))]
+pub async fn mempool(State(app): State<Arc<App>>, request: Request) -> Reply {
+    write(&app, request, EventKind::Mempool, |text, _, _| json::object(text).map(Change::Mempool)).await
+}
+
+/// Fuel v1: record what a range of blocks cost to post
+///
+/// As upstream, a repeated record counts twice.
+#[utoipa::path(post, path = "/da-costs", tag = "writes", request_body = DaCosts, security((), ("token" = [])),
+    responses((status = 200, description = "The new state", body = ChainState)))]
+pub async fn da_costs(State(app): State<Arc<App>>, request: Request) -> Reply {
+    write(&app, request, EventKind::DaCosts, |text, _, _| json::object(text).map(Change::DaCosts)).await
+}

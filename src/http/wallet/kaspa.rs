@@ -1,0 +1,48 @@
+//! The shape of Kaspa's REST server.
+
+use std::sync::Arc;
+
+use axum::extract::State;
+use axum::http::Uri;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::estimate::{Bucket, Feerate};
+use crate::http::App;
+use crate::http::extract::fresh;
+use crate::http::reply::Reply;
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+struct KaspaEstimate {
+    priority_bucket: KaspaBucket,
+    normal_buckets: Vec<KaspaBucket>,
+    low_buckets: Vec<KaspaBucket>,
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+#[schema(examples(json!({"feerate": 100, "estimatedSeconds": 0.0004072})))]
+struct KaspaBucket {
+    /// Rounded up, since this route's clients may assume an integer.
+    feerate: Feerate,
+    estimated_seconds: f64,
+}
+
+/// Kaspa's REST shape
+#[utoipa::path(get, path = "/info/fee-estimate", tag = "wallets", responses((status = 200, description = "The buckets", body = KaspaEstimate)))]
+pub async fn fee_estimate(State(app): State<Arc<App>>, uri: Uri) -> Reply {
+    let chain = app.chain(&uri)?;
+    let published = fresh(chain)?;
+    let (priority, normal, low) = published.view.estimate.buckets.parts();
+    let plain = |bucket: &Bucket| KaspaBucket {
+        feerate: Feerate::new(bucket.feerate.real().ceil()),
+        estimated_seconds: bucket.estimated_seconds,
+    };
+    // The shape cannot say that a bid is not valid yet.
+    let list = |buckets: &[Bucket]| buckets.iter().filter(|bucket| !bucket.below_price).map(plain).collect();
+    Ok(super::answer(
+        chain,
+        &KaspaEstimate { priority_bucket: plain(priority), normal_buckets: list(normal), low_buckets: list(low) },
+    ))
+}

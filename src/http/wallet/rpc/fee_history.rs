@@ -1,0 +1,100 @@
+//! `eth_feeHistory`. It takes whatever geth or reth takes, and answers in geth's shape.
+
+use serde::Serialize;
+use serde_json::Value;
+
+use super::methods::{BlockTag, quantity};
+use super::{CANNOT_ANSWER, INVALID_PARAMS, Quantity, RpcError, blobs};
+use crate::chain::{Record, View};
+use crate::http::wallet::next_price;
+
+const MAX_PERCENTILES: usize = 100;
+
+pub struct Request {
+    count: u64,
+    newest: BlockTag,
+    percentiles: Vec<f64>,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct FeeHistory {
+    oldest_block: Quantity,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    reward: Option<Vec<Vec<Quantity>>>,
+    base_fee_per_gas: Vec<Quantity>,
+    gas_used_ratio: Vec<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    base_fee_per_blob_gas: Option<Vec<Quantity>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    blob_gas_used_ratio: Option<Vec<f64>>,
+}
+
+impl Request {
+    pub fn parse(params: &[Value]) -> Result<Self, RpcError> {
+        let (count, newest) = (quantity(params.first(), "block count")?, BlockTag::parse(params.get(1))?);
+        let percentiles: Option<Vec<f64>> = match params.get(2) {
+            None | Some(Value::Null) => Some(Vec::new()),
+            Some(list) => list.as_array().and_then(|list| list.iter().map(Value::as_f64).collect()),
+        };
+        let percentiles = percentiles
+            .ok_or_else(|| RpcError::new(INVALID_PARAMS, "the reward percentiles must be an array of numbers"))?;
+        let invalid =
+            |reason: String| Err(RpcError::new(CANNOT_ANSWER, format!("invalid reward percentile: {reason}")));
+        if percentiles.len() > MAX_PERCENTILES {
+            return invalid(format!("over the query limit {MAX_PERCENTILES}"));
+        }
+        if let Some(outside) = percentiles.iter().find(|percent| !(0.0..=100.0).contains(*percent)) {
+            return invalid(format!("{outside:?} lies outside 0 to 100"));
+        }
+        if let Some([before, after]) = percentiles.array_windows().find(|[before, after]| before > after) {
+            return invalid(format!("{before} comes before {after}; they must rise"));
+        }
+        Ok(Self { count, newest, percentiles })
+    }
+
+    /// A range that reaches past the oldest block that is kept is shortened.
+    pub fn answer(&self, view: &View, values_left: &mut usize) -> Result<FeeHistory, RpcError> {
+        let (state, newest) = (&view.state, self.newest.height(&view.state));
+        let refuse = |message: String| RpcError::new(CANNOT_ANSWER, message);
+        if newest > state.height {
+            return Err(refuse(format!("request beyond head block: requested {newest}, head {}", state.height)));
+        }
+        let records: Vec<&Record> = state.records(newest, self.count).collect();
+        if records.is_empty() && self.count > 0 {
+            return Err(refuse(format!(
+                "block {newest} is older than the {} blocks that are kept",
+                state.history.len()
+            )));
+        }
+        *values_left = values_left.checked_sub(records.len() * (self.percentiles.len() + 4)).ok_or_else(|| {
+            refuse(
+                "the request asks for more numbers than limits.rpc_values; ask for fewer blocks or percentiles".into(),
+            )
+        })?;
+
+        let following = newest.checked_add(1).and_then(|height| state.record(height));
+        let last_price =
+            (!records.is_empty()).then(|| following.map_or_else(|| next_price(view), |record| record.price.0));
+        let rewards = |record: &&Record| {
+            self.percentiles
+                .iter()
+                .map(|percent| record.block.tip_percentile(*percent).unwrap_or_default().0.into())
+                .collect()
+        };
+        let (blob_fees, blob_gas_used_ratio) = blobs::history(&view.spec, &records).unzip();
+        Ok(FeeHistory {
+            oldest_block: records.first().map_or(0, |record| record.block.height).into(),
+            reward: (!self.percentiles.is_empty()).then(|| records.iter().map(rewards).collect()),
+            base_fee_per_gas: records
+                .iter()
+                .map(|record| record.price.0)
+                .chain(last_price)
+                .map(Quantity::from)
+                .collect(),
+            gas_used_ratio: records.iter().map(|record| record.block.fullness().unwrap_or(0.0).min(1.0)).collect(),
+            base_fee_per_blob_gas: blob_fees.map(|fees| fees.into_iter().map(Quantity::from).collect()),
+            blob_gas_used_ratio,
+        })
+    }
+}

@@ -1,0 +1,6 @@
+//! Bytes from outside, turned into events: request bodies, node replies and block files.
+
+pub mod body;
+pub mod file;
+pub mod node;
+pub mod text;

@@ -1,0 +1,73 @@
+//! A durable, ordered log of entries for each chain. It knows nothing of what they mean.
+//!
+//! A log begins with a snapshot, and a later snapshot replaces all that came before it.
+
+mod disk;
+mod entry;
+mod nats;
+
+use futures_util::stream::BoxStream;
+
+pub use entry::{decode, encode};
+
+use crate::config::Storage;
+
+/// An entry's place in its log; 0 lies before the first.
+pub type Position = u64;
+
+#[derive(Debug, thiserror::Error)]
+pub enum JournalError {
+    /// Another replica wrote first.
+    #[error("other replicas keep writing first")]
+    Behind,
+    #[error("{0}")]
+    Unavailable(String),
+    #[error("{0}")]
+    Unreadable(String),
+}
+
+/// One chain's log. Calls block, so they are made off the runtime's threads.
+pub trait Journal: Send {
+    fn read_after(&mut self, position: Position) -> Result<Option<(Position, Vec<u8>)>, JournalError>;
+
+    /// Returns once the entry is durable, provided `position` is still the log's end.
+    fn append(&mut self, position: Position, entry: &[u8]) -> Result<Position, JournalError>;
+
+    /// As [`append`](Self::append), for an entry that stands for the whole log.
+    fn compact(&mut self, position: Position, snapshot: &[u8]) -> Result<Position, JournalError>;
+
+    /// What an operator can do when this log does not fit the configuration, or is damaged.
+    fn remedy(&self) -> String;
+}
+
+pub enum Store {
+    Memory,
+    Disk(disk::Directory),
+    Nats(Box<nats::Cluster>),
+}
+
+impl Store {
+    pub async fn open(storage: &Storage) -> Result<Self, String> {
+        Ok(match storage {
+            Storage::Memory => Self::Memory,
+            Storage::Disk(dir) => Self::Disk(disk::Directory::lock(dir)?),
+            Storage::Nats(settings) => Self::Nats(Box::new(nats::Cluster::connect(settings).await?)),
+        })
+    }
+
+    pub fn journal(&self, chain: &str) -> Option<Box<dyn Journal>> {
+        match self {
+            Self::Memory => None,
+            Self::Disk(directory) => Some(Box::new(directory.journal(chain))),
+            Self::Nats(cluster) => Some(Box::new(cluster.journal(chain))),
+        }
+    }
+
+    /// Hints that another replica has written, where others can.
+    pub async fn changes(&self, chain: &str) -> Result<Option<BoxStream<'static, ()>>, String> {
+        match self {
+            Self::Nats(cluster) => cluster.changes(chain).await.map(Some),
+            Self::Memory | Self::Disk(_) => Ok(None),
+        }
+    }
+}

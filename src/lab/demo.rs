@@ -1,0 +1,175 @@
+//! Made-up demand for any mechanism, so that the service has something to show.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::time::Duration;
+
+use rand::RngExt;
+use rand_chacha::ChaCha8Rng;
+use rand_distr::StandardNormal;
+
+use super::tiered::demand::{Demand, Population};
+use super::tiered::market::fill_block;
+use crate::chain::{Chain, ChainSpec, Change, Event, State};
+use crate::estimate::Offer;
+use crate::event::{Block, DaCosts, MempoolUpdate, TipPercentiles, Transaction};
+use crate::mechanism::{AnyParams, AnyRule};
+use crate::service::{LiveChain, now_ms};
+use crate::units::{Amount, Gas, Price, Wide};
+
+/// Every chain makes a block this often, whatever its block time, so that prices visibly move.
+const TICK_MS: u64 = 1000;
+/// Made up at the start, so that there is evidence at once.
+const PAST_BLOCKS: u64 = 600;
+const GAS_LIMIT: u64 = 36_000_000;
+/// `fuel-v1` gets a cost record once in this many blocks.
+const BLOCKS_PER_RECORD: u64 = 20;
+
+/// Feeds a chain until the task is dropped. It returns once the chain has a past.
+pub async fn start(chain: Arc<LiveChain>, seed: u64) -> Result<impl Future<Output = ()>, String> {
+    let mut crowd = Crowd {
+        spec: chain.spec.clone(),
+        rng: super::seeded(seed, 0),
+        mood: 0.0,
+        rush: 0.0,
+        waiting: VecDeque::new(),
+        issued: 0,
+    };
+    let failed = |error: &dyn std::fmt::Display| format!("the demo cannot feed chain {:?}: {error}", chain.spec.name);
+    chain.write(crowd.past().map_err(|error| failed(&error))?).await.map_err(|error| failed(&error))?;
+    Ok(async move {
+        loop {
+            tokio::time::sleep(Duration::from_millis(TICK_MS)).await;
+            let published = chain.current();
+            let state = published.as_ref().map(|published| &*published.view.state);
+            for change in [Some(crowd.next(state, now_ms())), state.and_then(cost_record)].into_iter().flatten() {
+                if let Err(error) = chain.write(change).await {
+                    tracing::warn!(chain = chain.spec.name, "a simulated event was refused: {error}");
+                }
+            }
+        }
+    })
+}
+
+fn cost_record(state: &State) -> Option<Change> {
+    let from_height = state.height.checked_sub(BLOCKS_PER_RECORD - 1)?;
+    let due = matches!(state.rule, AnyRule::FuelV1(_)) && state.height.is_multiple_of(BLOCKS_PER_RECORD);
+    let record =
+        DaCosts { from_height, to_height: state.height, bytes: Gas(400_000), cost_wei: Wide(600_000_000_000_000) };
+    due.then_some(Change::DaCosts(record))
+}
+
+/// Users whose willingness to pay wanders, with a rush now and then.
+struct Crowd {
+    spec: Arc<ChainSpec>,
+    rng: ChaCha8Rng,
+    /// Both are logarithms of a factor on what users will pay.
+    mood: f64,
+    rush: f64,
+    /// Kaspa's ready transactions, oldest first.
+    waiting: VecDeque<u64>,
+    issued: u64,
+}
+
+impl Crowd {
+    fn past(&mut self) -> Result<Change, crate::chain::ChainError> {
+        let (mut chain, mut past, now) = (Chain::new(self.spec.clone()), Vec::new(), now_ms());
+        for age in (0..PAST_BLOCKS).rev() {
+            let at_ms = now.saturating_sub(age * TICK_MS);
+            let event = Event { at_ms, change: self.next(chain.state(), at_ms) };
+            let Change::Blocks { blocks, .. } = &event.change else { return Ok(event.change) };
+            past.extend(blocks.iter().cloned());
+            chain.apply(&event)?;
+        }
+        Ok(Change::Blocks { blocks: past, resync: false })
+    }
+
+    /// A factor around 1, whose logarithm has this deviation.
+    fn noise(&mut self, deviation: f64) -> f64 {
+        (deviation * self.rng.sample::<f64, _>(StandardNormal)).exp()
+    }
+
+    fn next(&mut self, state: Option<&State>, at_ms: u64) -> Change {
+        self.mood = 0.99 * self.mood + self.noise(0.03).ln();
+        self.rush = 0.93 * self.rush + if self.rng.random_bool(0.006) { 0.7 } else { 0.0 };
+        let eagerness = (self.mood + self.rush).exp();
+        let height = state.map_or(1, |state| state.height.saturating_add(1));
+        let offer = state.map(|state| Offer::new(&state.rule.market(), &self.spec.policy));
+        let block = match (self.spec.params.clone(), offer) {
+            (AnyParams::Kaspa(_), _) => return Change::Mempool(self.mempool(eagerness)),
+            (AnyParams::Tiered(_), Some(Offer::Tiers(tiers))) => {
+                let load = tiers.iter().map(|tier| tier.size).sum::<u64>() as f64 * 1.6 * eagerness;
+                let users = Population { demand: Demand::Paper, correlated: true }
+                    .draw(load.min(10_000.0) as usize, &mut self.rng);
+                let usage = fill_block(
+                    &tiers,
+                    &users,
+                    Demand::Paper,
+                    crate::mechanism::tiered::PriceRule::Paper,
+                    &mut self.rng,
+                )
+                .usage;
+                Block { tier_usage: Some(usage.into()), ..Block::default() }
+            }
+            (AnyParams::Tiered(_), _) => Block { tier_usage: Some([0].into()), ..Block::default() },
+            (_, Some(Offer::BasePrice(outlook))) => self.priced_block(Some(outlook.price), eagerness),
+            _ => self.priced_block(None, eagerness),
+        };
+        Change::blocks([Block { height, ..block }.at_ms(at_ms)], false)
+    }
+
+    /// Use passes the target when the price is below what users will pay.
+    fn priced_block(&mut self, price: Option<Price>, eagerness: f64) -> Block {
+        let (usual_price, capacity, target_share) = match &self.spec.params {
+            AnyParams::Eip1559(params) => (
+                (4.0 * params.min_price.0 as f64).max(8e9 / params.elasticity as f64),
+                GAS_LIMIT,
+                1.0 / params.elasticity as f64,
+            ),
+            AnyParams::Acp176(_) => (1e9, 20_000_000, 0.1),
+            AnyParams::Acp194(params) => (1e9, params.target.0.saturating_mul(20), 0.05),
+            AnyParams::Acp77(params) => {
+                (4.0 * params.min_price.0 as f64, params.capacity, params.target as f64 / params.capacity.max(1) as f64)
+            }
+            AnyParams::FuelV0(_) | AnyParams::FuelV1(_) => (5000.0, GAS_LIMIT, 0.5),
+            _ => (3e9, GAS_LIMIT, 0.5),
+        };
+        let pressure = (usual_price * eagerness / price.map_or(usual_price, |price| price.0.max(1) as f64)).powf(1.5);
+        // ACP-176's bucket refills at twice the target, and no block may take more than it holds.
+        let share = (target_share * (pressure * self.noise(0.3)).min(1.95)).min(1.0);
+        let used = ((capacity as f64 * share) as u64).min(capacity);
+        let anchor = price.is_none().then_some(Price(usual_price as u64));
+        let block = Block { price: anchor, ..Block::new(0, Gas(used), Gas(capacity)) };
+        match self.spec.params {
+            AnyParams::Acp77(_) => Block { validators: Some(used), ..block },
+            AnyParams::FuelV0(_) => block,
+            AnyParams::FuelV1(_) => {
+                Block { bytes: Some(Gas(used / 1000)), fee_wei: Some(Wide(u128::from(used) * 4_000_000)), ..block }
+            }
+            _ => Block { tip_percentiles: self.tips(usual_price * 0.02 * pressure.min(10.0)), ..block },
+        }
+    }
+
+    fn tips(&mut self, usual: f64) -> Option<TipPercentiles> {
+        let (clearing, floor) = (usual * self.noise(0.8), self.spec.policy.min_tip);
+        let point = |percent: u8| {
+            (f64::from(percent), Price(floor.saturating_add((clearing * (f64::from(percent) / 10.0).powf(1.3)) as u64)))
+        };
+        TipPercentiles::new((0..=100).step_by(10).map(point).collect()).ok()
+    }
+
+    /// The oldest transactions leave, and the set drifts toward a size that suits the mood.
+    fn mempool(&mut self, eagerness: f64) -> MempoolUpdate {
+        let AnyParams::Kaspa(params) = self.spec.params else { return MempoolUpdate::default() };
+        let remove = self.waiting.drain(..self.waiting.len() / 5).map(|id| id.to_string()).collect();
+        let arrivals = ((1500.0 * eagerness.powi(2)) as usize).min(10_000).saturating_sub(self.waiting.len());
+        let mut arrive = || {
+            self.issued += 1;
+            self.waiting.push_back(self.issued);
+            let mass = ((2000.0 * self.noise(0.4)) as u64).clamp(1, params.max_block_mass.0);
+            let feerate = params.min_feerate * (1.0 + eagerness * self.noise(0.7));
+            Transaction { id: self.issued.to_string(), fee: Amount((feerate * mass as f64) as u64), mass: Gas(mass) }
+        };
+        MempoolUpdate::delta((0..arrivals).map(|_| arrive()).collect(), remove)
+    }
+}

@@ -1,0 +1,62 @@
+//! Who wants to transact, and what a delay costs them.
+
+use rand::RngExt;
+use rand_chacha::ChaCha8Rng;
+use rand_distr::StandardNormal;
+use serde::Serialize;
+
+/// The Java program's model of users, or the paper's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Demand {
+    Paper,
+    Reference,
+}
+
+/// By urgency. Uncorrelated users, whose value says nothing of their urgency, are the last.
+pub const CLASSES: [&str; 4] = ["high", "middle", "low", "uncorrelated"];
+
+#[derive(Clone, Copy)]
+pub struct User {
+    /// An index into [`CLASSES`].
+    pub class: usize,
+    value: f64,
+    urgency: f64,
+}
+
+impl User {
+    /// What inclusion after `delay` blocks is worth.
+    pub fn worth(&self, delay: u64, demand: Demand) -> f64 {
+        match demand {
+            Demand::Reference => self.value * self.urgency / delay as f64,
+            Demand::Paper => self.value / self.urgency.powi(i32::try_from(delay).unwrap_or(i32::MAX)),
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Population {
+    pub demand: Demand,
+    pub correlated: bool,
+}
+
+impl Population {
+    pub fn draw(self, count: usize, rng: &mut ChaCha8Rng) -> Vec<User> {
+        (0..count).map(|_| self.user(rng)).collect()
+    }
+
+    fn user(self, rng: &mut ChaCha8Rng) -> User {
+        let mut uniform = || f64::from(rng.random::<u32>()) / 2_f64.powi(32);
+        let (pick, spread) = (uniform(), uniform());
+        // The Java program draws afresh for the second class, which gives it 0.8 x 0.4.
+        let middle_below = if self.demand == Demand::Reference { 0.52 } else { 0.6 };
+        let (class, mean, deviation, urgency) = match (self.correlated, self.demand) {
+            (false, Demand::Paper) => return User { class: 3, value: 1.0 + 89.0 * pick, urgency: 1.0 + spread },
+            (false, Demand::Reference) => (3, 20.0, 2.0, 1.0 + spread),
+            (true, _) if pick < 0.2 => (0, 200.0, 10.0, 3.0 + spread),
+            (true, _) if pick < middle_below => (1, 50.0, 10.0, 2.0 + spread),
+            (true, _) => (2, 20.0, 2.0, 1.0 + spread / 2.0),
+        };
+        User { class, value: mean + deviation * rng.sample::<f64, _>(StandardNormal), urgency }
+    }
+}

@@ -1,0 +1,102 @@
+//! The experiment of Kiayias et al.: tiered pricing under changing load, beside single-tier
+//! EIP-1559 with the same users.
+
+pub mod demand;
+pub mod market;
+mod report;
+mod scenario;
+
+use rayon::prelude::*;
+
+use demand::{CLASSES, User};
+use market::{Filled, fill_block};
+pub use report::Report;
+pub use scenario::Scenario;
+
+use crate::event::Block;
+use crate::mechanism::tiered::{Initial, Params, PriceRule, Tier, Tiered};
+use crate::mechanism::{Mechanism, Refusal, Setup};
+
+/// One market's sums over one region of one run.
+#[derive(Clone, Default)]
+struct Totals {
+    blocks: u64,
+    included: u64,
+    fees: f64,
+    arrived: [u64; CLASSES.len()],
+    served: [u64; CLASSES.len()],
+    /// For each tier: the blocks in which it existed, and its prices and delays in them.
+    tiers: Vec<(u64, f64, f64)>,
+}
+
+impl Totals {
+    fn add(&mut self, tiers: &[Tier], users: &[User], filled: &Filled) {
+        self.blocks += 1;
+        self.included += filled.included;
+        self.fees += filled.fees;
+        users.iter().for_each(|user| self.arrived[user.class] += 1);
+        self.served.iter_mut().zip(filled.served).for_each(|(total, served)| *total += served);
+        self.tiers.resize(self.tiers.len().max(tiers.len()), (0, 0.0, 0.0));
+        for ((blocks, prices, delays), tier) in self.tiers.iter_mut().zip(tiers) {
+            (*blocks, *prices, *delays) = (*blocks + 1, *prices + tier.price, *delays + tier.delay_blocks as f64);
+        }
+    }
+}
+
+/// One market in one block, with the tiers in force before its update.
+struct Moment {
+    tiers: Vec<Tier>,
+    filled: Filled,
+}
+
+/// Pairs are the tiered market, then the single-tier one.
+struct Run {
+    regions: Vec<[Totals; 2]>,
+    trace: Vec<[Moment; 2]>,
+}
+
+/// Only the first run keeps a trace of its blocks, and only if `traced`.
+pub fn simulate(
+    scenario: &Scenario,
+    runs: u32,
+    seed: u64,
+    traced: bool,
+    on_run: impl Fn() + Sync,
+) -> Result<Report, Refusal> {
+    let one = |index: u32| run(scenario, seed, index.into(), traced && index == 0).inspect(|_| on_run());
+    Ok(Report::new(scenario, seed, (0..runs).into_par_iter().map(one).collect::<Result<_, _>>()?))
+}
+
+fn run(scenario: &Scenario, seed: u64, index: u64, traced: bool) -> Result<Run, Refusal> {
+    let mut rng = super::seeded(seed, index);
+    let tiered = Params { seed: scenario.params.seed ^ rand::Rng::next_u64(&mut rng), ..scenario.params.clone() };
+    let single = Params {
+        max_tiers: 1,
+        price_rule: PriceRule::Paper,
+        tier_price_multipliers: None,
+        tier_delay_multipliers: None,
+        ..tiered.clone()
+    };
+    let start = |params: &Params| Tiered::start(params, &Initial::default()).map(|rule| (rule, params.price_rule));
+    let mut markets = [start(&tiered)?, start(&single)?];
+
+    let mut run = Run { regions: Vec::new(), trace: Vec::new() };
+    for region in &scenario.regions {
+        let mut totals = <[Totals; 2]>::default();
+        for _ in region.blocks.clone() {
+            let users = region.population.draw(region.load as usize, &mut rng);
+            let mut step = |market: usize| {
+                let (rule, price_rule) = &mut markets[market];
+                let tiers = rule.tiers().to_vec();
+                let filled = fill_block(&tiers, &users, scenario.demand, *price_rule, &mut rng);
+                totals[market].add(&tiers, &users, &filled);
+                rule.apply(&Block { tier_usage: Some(filled.usage.as_slice().into()), ..Block::default() })?;
+                Ok::<_, Refusal>(Moment { tiers, filled })
+            };
+            let moments = [step(0)?, step(1)?];
+            run.trace.extend(traced.then_some(moments));
+        }
+        run.regions.push(totals);
+    }
+    Ok(run)
+}

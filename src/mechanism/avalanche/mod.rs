@@ -1,0 +1,24 @@
+//! Avalanche's rules: use above a target piles up as an excess, and the price is exponential in it.
+
+pub mod acp176;
+pub mod acp194;
+pub mod acp77;
+pub mod exponential;
+mod rent;
+
+use super::{Refusal, ensure, required};
+use crate::event::Block;
+use crate::units::Millis;
+
+/// The time in an `initial` table, which has either key.
+fn initial_time(timestamp: Option<u64>, timestamp_ms: Option<u64>) -> Result<Millis, Refusal> {
+    required(Block { timestamp, timestamp_ms, ..Block::default() }.time(), "timestamp")
+}
+
+/// A block's time, which may equal the last block's but not precede it.
+fn block_time(block: &Block, previous: Millis) -> Result<Millis, Refusal> {
+    let time = required(block.time(), "timestamp")?;
+    let field = if block.timestamp_ms.is_some() { "timestampMs" } else { "timestamp" };
+    ensure!(time >= previous, field, "{time} ms is before the previous block's {previous} ms");
+    Ok(time)
+}

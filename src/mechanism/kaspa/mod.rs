@@ -1,0 +1,176 @@
+//! Kaspa: there is no base fee. A producer draws ready transactions with a chance that is
+//! proportional to feerate³, so the ready set gives a curve of expected wait against feerate.
+//!
+//! ```
+//! use feecast::event::{MempoolUpdate, Transaction};
+//! use feecast::mechanism::{Setup, kaspa};
+//! use feecast::units::{Amount, Gas};
+//!
+//! let mut rule = kaspa::Kaspa::start(&kaspa::Params::default(), &kaspa::Initial::default())?;
+//! let paying_1000 = |n: u32| Transaction { id: n.to_string(), fee: Amount(2_036_000), mass: Gas(2036) };
+//! rule.update(&MempoolUpdate::whole((0..246).map(paying_1000).collect()))?;
+//! let [priority, ..] = rule.curve().feerates();
+//! assert_eq!(priority.round(), 1002.0);
+//! # Ok::<(), feecast::mechanism::Refusal>(())
+//! ```
+
+mod curve;
+mod ready_set;
+
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+
+pub use curve::Curve;
+use ready_set::ReadySet;
+
+use super::{Applied, Market, Mechanism, Refusal, Setup, ensure};
+use crate::event::{Block, MempoolUpdate};
+use crate::units::{Gas, Wide, integer};
+
+const FIRST_AVERAGE_MASS: u64 = 2036;
+const AVERAGE_DECAY: f64 = 0.99999;
+
+/// The network's constants; the defaults are mainnet's.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Params {
+    /// The block rate.
+    #[serde(deserialize_with = "integer")]
+    pub blocks_per_second: u64,
+    /// The mass that one block holds.
+    pub max_block_mass: Gas,
+    /// The least feerate that nodes relay, in sompi a gram.
+    pub min_feerate: f64,
+}
+
+impl Default for Params {
+    fn default() -> Self {
+        Self { blocks_per_second: 10, max_block_mass: Gas(500_000), min_feerate: 100.0 }
+    }
+}
+
+/// The starting state: an empty set.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Initial {}
+
+/// The ready set and its running average mass. A copy shares the set, so it is cheap.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Kaspa {
+    params: Params,
+    ready: ReadySet,
+    average_mass: f64,
+}
+
+impl Kaspa {
+    /// Changes the ready set, in O(log n) a transaction.
+    ///
+    /// # Errors
+    /// A mass of 0 or above a block's refuses the whole update, and nothing changes.
+    pub fn update(&mut self, update: &MempoolUpdate) -> Result<(), Refusal> {
+        let (list, additions) = match &update.transactions {
+            Some(whole) => {
+                ensure!(
+                    update.add.is_empty() && update.remove.is_empty(),
+                    "transactions",
+                    "it replaces the set, so it cannot come with `add` or `remove`"
+                );
+                ("transactions", whole)
+            }
+            None => ("add", &update.add),
+        };
+        let limit = self.params.max_block_mass;
+        for (index, transaction) in additions.iter().enumerate() {
+            let mass = transaction.mass;
+            ensure!(mass.0 > 0 && mass <= limit, format!("{list}[{index}].mass"), "{mass} lies outside 1 to {limit}");
+        }
+
+        if update.transactions.is_some() {
+            self.ready.keep_only(additions.iter().map(|transaction| transaction.id.as_str()));
+        }
+        update.remove.iter().for_each(|id| self.ready.remove(id));
+        for transaction in additions {
+            if self.ready.insert(transaction) {
+                self.average_mass =
+                    self.average_mass * AVERAGE_DECAY + transaction.mass.0 as f64 * (1.0 - AVERAGE_DECAY);
+            }
+        }
+        Ok(())
+    }
+
+    /// The number of ready transactions.
+    pub fn transaction_count(&self) -> usize {
+        self.ready.len()
+    }
+
+    /// The curve after outliers are discounted: each of the best payers is taken to hold its room
+    /// in every block, for as long as that shortens the wait of the rest. It visits only those.
+    pub fn curve(&self) -> Curve {
+        let Params { blocks_per_second, max_block_mass, min_feerate } = self.params;
+        let curve = |room: u64, weight: f64| Curve {
+            draw_interval: self.average_mass / (room as f64 * blocks_per_second as f64),
+            weight,
+            block_time: 1.0 / blocks_per_second as f64,
+            min_feerate,
+        };
+        let mut room = max_block_mass.0;
+        let mut best = curve(room, self.ready.weight());
+        for (mass, remaining_weight) in self.ready.best_first() {
+            room = room.saturating_sub(mass);
+            let discounted = curve(room, remaining_weight);
+            if room as f64 <= self.average_mass || discounted.wait(1.0) >= best.wait(1.0) {
+                break;
+            }
+            best = discounted;
+        }
+        best
+    }
+}
+
+impl Setup for Kaspa {
+    const NAME: &'static str = "kaspa";
+    const BLOCK_TIME: f64 = 0.1;
+    const UNIT: &'static str = "sompi/gram";
+    type Params = Params;
+    type Initial = Initial;
+
+    fn check(&Params { blocks_per_second, max_block_mass, min_feerate }: &Params) -> Result<(), Refusal> {
+        ensure!(blocks_per_second > 0, "blocks_per_second", "0 is impossible; it must be at least 1");
+        ensure!(
+            max_block_mass.0 > FIRST_AVERAGE_MASS,
+            "max_block_mass",
+            "{max_block_mass} must be above {FIRST_AVERAGE_MASS}"
+        );
+        ensure!((1e-30..=1e30).contains(&min_feerate), "min_feerate", "{min_feerate} lies outside 1e-30 to 1e30");
+        Ok(())
+    }
+
+    fn start(params: &Params, _: &Initial) -> Result<Self, Refusal> {
+        Self::check(params)?;
+        Ok(Self { params: *params, ready: ReadySet::default(), average_mass: FIRST_AVERAGE_MASS as f64 })
+    }
+
+    fn anchor(params: &Params, _: &Block) -> Result<Self, Refusal> {
+        Self::start(params, &Initial::default())
+    }
+}
+
+impl Mechanism for Kaspa {
+    fn apply(&mut self, _: &Block) -> Result<Applied, Refusal> {
+        Err(Refusal::new("", "Kaspa's estimate looks at no blocks; give it mempool updates"))
+    }
+
+    fn variables(&self) -> serde_json::Value {
+        json!({
+            "transactionCount": self.ready.len(),
+            "totalMass": Wide(self.ready.mass()),
+            "averageMass": self.average_mass,
+        })
+    }
+
+    fn market(&self) -> Market<'_> {
+        Market::Lottery(self.curve())
+    }
+}

@@ -1,0 +1,159 @@
+//! One running chain: its writer, its published view and its listeners.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use arc_swap::{ArcSwapOption, Guard};
+use bytes::Bytes;
+use tokio::sync::broadcast;
+
+use super::writer::{WriteError, Writer};
+use super::{Published, now_ms};
+use crate::chain::{ChainSpec, Change, Event};
+use crate::config::ChainConfig;
+use crate::journal::Journal;
+
+/// A listener that falls further behind than this misses the updates between.
+const UPDATE_BACKLOG: usize = 64;
+
+#[derive(Clone)]
+pub enum Update {
+    Estimate(Bytes),
+    KeepAlive,
+    End,
+}
+
+pub struct LiveChain {
+    pub spec: Arc<ChainSpec>,
+    pub follows_a_node: bool,
+    published: ArcSwapOption<Published>,
+    writer: Arc<tokio::sync::Mutex<Writer>>,
+    updates: broadcast::Sender<Update>,
+    /// The estimate that listeners last heard.
+    announced: Mutex<Option<Bytes>>,
+    node_up: AtomicBool,
+    storage_up: AtomicBool,
+}
+
+impl LiveChain {
+    pub(super) async fn restore(
+        config: &ChainConfig,
+        journal: Option<Box<dyn Journal>>,
+        mempool_limit: usize,
+    ) -> Result<Arc<Self>, String> {
+        let (spec, follows_a_node) = (Arc::new(config.spec.clone()), config.follow.is_some());
+        let restore = move || {
+            let mut writer = Writer::restore(spec.clone(), journal, mempool_limit)?;
+            let view = writer.take_change().and_then(|chain| chain.view());
+            Ok(Arc::new(Self {
+                spec,
+                follows_a_node,
+                published: ArcSwapOption::from_pointee(view.map(Published::new)),
+                writer: Arc::new(writer.into()),
+                updates: broadcast::Sender::new(UPDATE_BACKLOG),
+                announced: Mutex::new(None),
+                node_up: AtomicBool::new(false),
+                storage_up: AtomicBool::new(true),
+            }))
+        };
+        tokio::task::spawn_blocking(restore).await.map_err(|error| error.to_string())?
+    }
+
+    /// Nothing, until the chain is anchored. It takes no lock; do not hold it across an await.
+    pub fn published(&self) -> Guard<Option<Arc<Published>>> {
+        self.published.load()
+    }
+
+    pub fn current(&self) -> Option<Arc<Published>> {
+        self.published.load_full()
+    }
+
+    /// Makes a change durable and visible, and returns the view that holds it.
+    pub async fn write(self: &Arc<Self>, change: Change) -> Result<Option<Arc<Published>>, WriteError> {
+        let event = Event { at_ms: now_ms(), change };
+        self.with_writer(move |writer| writer.write(&event), Writer::snapshot_if_due).await
+    }
+
+    pub(super) async fn catch_up(self: &Arc<Self>) {
+        if let Err(WriteError::Refused(error)) = self.with_writer(Writer::catch_up, |_| ()).await {
+            self.note_storage(Some(&error));
+        }
+    }
+
+    /// A blocking task runs to its end even if the caller goes away, so nothing is left half done.
+    async fn with_writer(
+        self: &Arc<Self>,
+        work: impl FnOnce(&mut Writer) -> Result<(), WriteError> + Send + 'static,
+        afterwards: fn(&mut Writer),
+    ) -> Result<Option<Arc<Published>>, WriteError> {
+        let (mut writer, chain) = (self.writer.clone().lock_owned().await, self.clone());
+        let task = tokio::task::spawn_blocking(move || {
+            let outcome = work(&mut writer);
+            if let Some(changed) = writer.take_change() {
+                chain.published.store(changed.view().map(Published::new).map(Arc::new));
+                chain.announce();
+            }
+            match &outcome {
+                Ok(()) => chain.note_storage(None),
+                Err(WriteError::Storage(error)) => chain.note_storage(Some(error)),
+                Err(_) => {}
+            }
+            outcome?;
+            afterwards(&mut writer);
+            Ok(chain.current())
+        });
+        task.await.unwrap_or(Err(WriteError::Failed))
+    }
+
+    fn note_storage(&self, fault: Option<&dyn std::fmt::Display>) {
+        match (self.storage_up.swap(fault.is_none(), Ordering::Relaxed), fault) {
+            (true, Some(fault)) => {
+                tracing::error!(chain = self.spec.name, "storage is down, so writes are refused: {fault}")
+            }
+            (false, None) => tracing::info!(chain = self.spec.name, "storage works again"),
+            _ => {}
+        }
+    }
+
+    pub fn storage_up(&self) -> bool {
+        self.storage_up.load(Ordering::Relaxed)
+    }
+
+    /// Whether the last exchange with the followed node went well.
+    pub fn node_up(&self) -> bool {
+        self.node_up.load(Ordering::Relaxed)
+    }
+
+    /// Returns what it was before.
+    pub fn set_node_up(&self, up: bool) -> bool {
+        self.node_up.swap(up, Ordering::Relaxed)
+    }
+
+    /// The estimate now, and every later one, with none lost or repeated between them.
+    pub fn subscribe(&self) -> (Option<Bytes>, broadcast::Receiver<Update>) {
+        let announced = self.announce_locked();
+        (announced.clone(), self.updates.subscribe())
+    }
+
+    pub(super) fn broadcast(&self, update: Update) {
+        // It fails only when nobody listens.
+        let _ = self.updates.send(update);
+    }
+
+    /// Tells listeners the estimate, if it is not the one they last heard.
+    pub(super) fn announce(&self) {
+        drop(self.announce_locked());
+    }
+
+    fn announce_locked(&self) -> MutexGuard<'_, Option<Bytes>> {
+        let mut announced = self.announced.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(published) = &*self.published() {
+            let json = &published.encoded(published.view.is_stale(now_ms())).json;
+            if announced.as_ref() != Some(json) {
+                *announced = Some(json.clone());
+                self.broadcast(Update::Estimate(json.clone()));
+            }
+        }
+        announced
+    }
+}
