@@ -7,6 +7,8 @@ mod rewind;
 mod snapshot;
 mod spec;
 mod state;
+#[cfg(test)]
+mod tests;
 mod view;
 
 use std::sync::Arc;
@@ -21,7 +23,7 @@ pub use view::{Estimate, View};
 
 use crate::event::Block;
 use crate::mechanism::AnyRule;
-use crate::units::Height;
+use crate::units::saturate;
 
 /// A copy is cheap. A writer applies an event to a copy and keeps it only on success, which is what
 /// makes a batch whole or nothing.
@@ -100,7 +102,7 @@ impl Chain {
             }
             .map_err(locate)?;
             // A block from the future must not keep the chain fresh for ever.
-            self.alive_at_ms = Some(block.time().map_or(at_ms, |time| crate::units::saturate(time).min(at_ms)));
+            self.alive_at_ms = Some(block.time().map_or(at_ms, |time| saturate(time).min(at_ms)));
             self.idle_at_ms = None;
             changed = true;
         }
@@ -168,7 +170,7 @@ impl Chain {
         let (checkpoint, steps) = self.rewind.unwind(replacement.height);
         self.state = checkpoint;
         let mut survivors =
-            steps.into_iter().filter(|step| step.height().is_none_or(|height: Height| height < replacement.height));
+            steps.into_iter().filter(|step| step.height().is_none_or(|height| height < replacement.height));
         self.reorgs += 1;
         if self.state.is_none() && !survivors.clone().any(|step| step.height().is_some()) {
             // The anchor itself is replaced, and costs need a block before them.

@@ -99,7 +99,7 @@ impl Crowd {
             (AnyParams::Kaspa(_), _) => return Change::Mempool(self.mempool(eagerness)),
             (AnyParams::Tiered(_), Some(Offer::Tiers(tiers))) => {
                 let load = tiers.iter().map(|tier| tier.size).sum::<u64>() as f64 * 1.6 * eagerness;
-                let users = Population { demand: Demand::Paper, correlated: true }
+                let users = Population { demand: Demand::Paper, correlated: false }
                     .draw(load.min(10_000.0) as usize, &mut self.rng);
                 let usage = fill_block(
                     &tiers,

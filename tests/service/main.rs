@@ -1,6 +1,21 @@
-//! The binary, as its users meet it. These tests need nothing but Rust.
+//! The binary, as its users meet it. Tests that need more than Rust are ignored, and `.ci/run` runs them.
 
 #[path = "../support/mod.rs"]
 mod support;
 
+mod access;
+mod advice;
+mod blocks;
+mod commands;
+mod configuration;
+mod files;
+mod following;
+mod lab;
+mod limits;
+mod mock_node;
+mod real_data;
+mod replicas;
+mod reported_faults;
+mod storage;
 mod vectors;
+mod wallets;

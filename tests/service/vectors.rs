@@ -5,7 +5,7 @@ use serde_json::{Map, Value, json};
 use crate::support::{Server, project_file};
 
 /// Strings compare exactly, reals to 1e-9 relative, and lists at their exact length.
-fn holds(expected: &Value, actual: &Value) -> bool {
+pub fn holds(expected: &Value, actual: &Value) -> bool {
     match (expected, actual) {
         (Value::Object(members), _) => members.iter().all(|(key, value)| holds(value, &actual[key])),
         (Value::Array(a), Value::Array(b)) => a.len() == b.len() && a.iter().zip(b).all(|(a, b)| holds(a, b)),

@@ -47,11 +47,13 @@ impl<'a> Adviser<'a> {
         PROBED.map(|confidence| self.next_block_tip(confidence)).map(|tip| Probe { tip, could_be_lower: tip > usual })
     }
 
-    /// The price that a patient bid is a multiple of.
+    /// The price that a patient bid is a multiple of: the next one, smoothed over the last few
+    /// minutes, and no more than the median of an eighth of an hour.
     pub(super) fn anchor(&self) -> u64 {
         let hour = self.policy.promise(BucketName::Patient).blocks as usize;
-        let median = |blocks: usize| self.estimator.evidence.median_price(blocks.max(1)).unwrap_or(u64::MAX);
-        self.outlook.price.0.min(median(hour / 8))
+        let price = self.outlook.price.0;
+        let median = |blocks: usize| self.estimator.evidence.median_price(blocks.max(1)).unwrap_or(price);
+        saturate((u128::from(price) * u128::from(median(hour / 24))).isqrt()).min(median(hour / 8))
     }
 
     fn next_block_tip(&self, confidence: f64) -> u64 {
@@ -68,7 +70,7 @@ impl<'a> Adviser<'a> {
         if width == 1 || enough <= least {
             return (enough, enough);
         }
-        let level = self.estimator.calibration.window_level(confidence);
+        let level = self.estimator.calibration.window_level(confidence, evidence.thinness());
         let tip = evidence.window_tip(width, level).max(least).min(enough);
         (tip, evidence.window_markup(width, level).max(tip).min(enough))
     }

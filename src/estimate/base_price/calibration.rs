@@ -8,10 +8,12 @@ use serde::{Deserialize, Serialize};
 use crate::estimate::{BucketName, Policy};
 
 /// The confidences at which next-block bids are tracked; others lie between two of them.
-pub const PROBED: [f64; 8] = [0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.99];
-const STEP: f64 = 0.06;
+pub const PROBED: [f64; 12] = [0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.925, 0.95, 0.96, 0.97, 0.98, 0.99];
+const STEP: f64 = 0.08;
 const TIGHTEST: f64 = -3.0;
 const LOOSEST: f64 = 1.0;
+/// Patient bids miss in runs of an hour or more, so a few such runs are put down to chance.
+const PATIENT_SLACK: f64 = 4.0 * STEP;
 
 /// A next-block tip that awaits its verdict.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -73,13 +75,19 @@ impl Calibration {
     }
 
     /// The share of past windows that a longer bid must cover.
-    pub fn window_level(&self, confidence: f64) -> f64 {
-        1.0 - (1.0 - confidence) * self.window.exp()
+    pub fn window_level(&self, confidence: f64, thinness: f64) -> f64 {
+        level(confidence, self.window, thinness)
     }
 
-    pub fn patient_level(&self, confidence: f64) -> f64 {
-        1.0 - (1.0 - confidence) * self.patient.exp()
+    pub fn patient_level(&self, confidence: f64, thinness: f64) -> f64 {
+        level(confidence, (self.patient + PATIENT_SLACK).min(0.0), thinness)
     }
+}
+
+/// A quantile of n independent samples covers the next one less often than its level says; the
+/// conformal correction is a factor of 1 + 1/n, and `thinness` is that 1/n.
+fn level(confidence: f64, theta: f64, thinness: f64) -> f64 {
+    ((1.0 - (1.0 - confidence) * theta.exp()) * (1.0 + thinness)).min(1.0)
 }
 
 /// The miss rate to aim at for each of [`PROBED`].

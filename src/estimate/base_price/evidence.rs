@@ -9,7 +9,8 @@ const CAPACITY: usize = 512;
 /// The blocks that count as now. Whatever has not been seen for this long is let go.
 pub const RECENT: usize = 40;
 /// A window is only as wide as leaves this many that do not overlap.
-const MIN_WINDOWS: usize = 16;
+const MIN_WINDOWS: usize = 32;
+const TYPICAL_WINDOW: f64 = 5.0;
 /// So many blocks in a row are a change of level, not an outlier.
 const STREAK: usize = 4;
 
@@ -80,7 +81,7 @@ impl Evidence {
     /// The most that is worth offering: no more than a recent block needed, which ends a spike,
     /// and never a tip that only one block needed. A high confidence must look further back.
     pub fn tip_ceiling(&self, confidence: f64) -> u64 {
-        let horizon = ((2.0 / (1.0 - confidence)).round() as usize).max(RECENT);
+        let horizon = ((1.5 / (1.0 - confidence)).round() as usize).max(RECENT);
         let second_highest = if self.len() > 2 { self.by_tip[self.len() - 2].0 } else { u64::MAX };
         self.highest_tip(horizon).min(second_highest)
     }
@@ -91,11 +92,11 @@ impl Evidence {
         let streak = self.lowest_tip(STREAK);
         let stepped_up = streak > self.tip_quantile(0.9);
         let level = if stepped_up { streak } else { self.lowest_tip(width.max(STREAK)) };
-        level.max(self.climb().unwrap_or(0))
+        level.max(self.climb().filter(|_| streak > self.tip_quantile(0.5)).unwrap_or(0))
     }
 
-    /// Three records in quick succession are a climb, which is extended from the older two: the
-    /// newest could be an outlier.
+    /// Three records in quick succession may be a climb, if the blocks between them are high too.
+    /// It is extended from the older two: the newest could be an outlier.
     fn climb(&self) -> Option<u64> {
         let ((second, _), (third, serial)) = (self.records[1]?, self.records[2]?);
         let growth = (second as f64 / third.max(1) as f64).powi(3).min(2.0);
@@ -107,9 +108,19 @@ impl Evidence {
         (blocks as usize).min(self.len() / MIN_WINDOWS).max(1)
     }
 
+    /// Every width is judged on this many windows, so that a wider one never asks for more.
+    fn window_count(&self) -> usize {
+        (self.len() + 1).saturating_sub(self.window(u32::MAX))
+    }
+
+    /// About one over the number of independent windows.
+    pub fn thinness(&self) -> f64 {
+        TYPICAL_WINDOW / self.len().max(1) as f64
+    }
+
     /// The tip that would have cleared some block in the share `level` of past windows.
     pub fn window_tip(&self, width: usize, level: f64) -> u64 {
-        let tips = self.blocks.iter().map(|block| block.clearing_tip).collect();
+        let tips = self.newest(self.window_count() + width - 1).iter().map(|block| block.clearing_tip).collect();
         quantile(&mut window_minima(tips, width), level).unwrap_or(0)
     }
 
@@ -117,6 +128,7 @@ impl Evidence {
     /// the base price at the window's start.
     pub fn window_markup(&self, width: usize, level: f64) -> u64 {
         let mut markups = window_minima(self.blocks.iter().map(Observation::entry_price).collect(), width);
+        markups.truncate(self.window_count());
         for (markup, first) in markups.iter_mut().zip(&self.blocks) {
             *markup = markup.saturating_sub(first.price);
         }

@@ -4,6 +4,8 @@ use std::sync::LazyLock;
 
 use super::evidence::{Evidence, RECENT};
 
+const PENALTY_SHARE: f64 = 0.4;
+
 /// A block's weight by its age: it halves every [`RECENT`] blocks.
 pub fn recency(age: usize) -> f64 {
     static WEIGHTS: LazyLock<Vec<f64>> = LazyLock::new(|| {
@@ -44,11 +46,11 @@ impl Ladder {
     ///
     /// A fixed quantile pays whatever the tail asks. With a price on misses, the bid buys certainty
     /// while it is cheap and declines it while it is dear, which costs less for the same mean hit
-    /// rate. The penalty is half the long-run spread of tips for each miss allowed; calibration
+    /// rate. The penalty is a share of the long-run spread of tips for each miss allowed; calibration
     /// corrects it through `miss_rate`. No bid takes over three times the allowed risk.
     pub fn cheapest(&self, evidence: &Evidence, miss_rate: f64) -> u64 {
         let spread = evidence.tip_quantile(1.0 - miss_rate).saturating_sub(evidence.tip_quantile(0.25));
-        let penalty = spread as f64 / miss_rate / 2.0;
+        let penalty = PENALTY_SHARE * spread as f64 / miss_rate;
         let safe_enough = &self.0[self.0.partition_point(|rung| rung.1 < 1.0 - 3.0 * miss_rate)..];
         let costs = safe_enough.iter().map(|&(tip, chance)| (tip as f64 + penalty * (1.0 - chance), tip));
         costs.reduce(|best, other| if other.0 < best.0 { other } else { best }).map_or(0, |(_, tip)| tip)

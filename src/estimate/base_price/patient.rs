@@ -1,7 +1,7 @@
 //! A day of prices in coarse spans, for bids that wait for the price to fall.
 //!
-//! A span records its least price as a multiple of an *anchor*: the price at its start, or the
-//! recent median if that is lower. A brief rise then does not lift the bid.
+//! A span records its least price as a multiple of an *anchor*: the usual price at its start,
+//! which a brief rise does not lift.
 
 use serde::{Deserialize, Serialize};
 
@@ -98,7 +98,9 @@ impl Spans {
         let minima = window_minima(self.closed.iter().map(|span| span.least).collect(), width);
         let mut ratios: Vec<f64> =
             minima.iter().zip(&self.closed).map(|(least, first)| *least as f64 / first.anchor as f64).collect();
-        let ratio = real_quantile(&mut ratios, calibration.patient_level(promise.confidence))?;
+        // Overlapping windows say more than disjoint ones, so a full day of them needs no correction.
+        let thinness = width as f64 / self.closed.len() as f64 - width as f64 / CAPACITY as f64;
+        let ratio = real_quantile(&mut ratios, calibration.patient_level(promise.confidence, thinness))?;
         // A window that never reached the ratio counts in full.
         let waits = self.waits(ratio, width).map(|spans| spans.map_or(width as f64, |spans| spans as f64 + 0.5));
         Some(Dip { ratio, mean_blocks: waits.sum::<f64>() / ratios.len() as f64 * self.blocks_each() as f64 })

@@ -1,0 +1,120 @@
+//! Who may read and write, and what every reply has.
+
+use std::io::{Read, Write};
+use std::net::TcpStream;
+
+
+use crate::support::blocks::market;
+use crate::support::{Reply, Server, assert_mentions, eventually, feecast};
+
+#[test]
+fn with_a_token_a_write_needs_it_and_a_read_does_not() {
+    let server = Server::spawn(
+        feecast(&["--listen", "127.0.0.1:0"])
+            .env("FEECAST_SERVER__INGEST_TOKEN", "00712345")
+            .env("FEECAST_LOG__LEVEL", "debug"),
+    );
+    let write = || server.request("POST", "/chains/ethereum/blocks").json(&market(1, 1));
+    Reply::of(write()).is_problem(401, "unauthorized", &["Bearer"]);
+    for wrong in ["0071234", "007123456", "712345"] {
+        Reply::of(write().bearer_auth(wrong)).is_problem(401, "unauthorized", &[]);
+    }
+    Reply::of(write().bearer_auth("00712345")).ok();
+    server.get("/chains/ethereum/estimate").ok();
+    eventually("the requests are logged", || server.log().contains("/estimate"));
+    assert!(!server.log().contains("00712345"));
+
+    // The refusal comes although the body never does.
+    let mut socket = TcpStream::connect(server.address()).unwrap();
+    socket.write_all(b"POST /blocks HTTP/1.1\r\nhost: x\r\ncontent-length: 5000\r\n\r\n").unwrap();
+    let mut status = [0; 12];
+    socket.read_exact(&mut status).unwrap();
+    assert_eq!(&status, b"HTTP/1.1 401");
+}
+
+#[test]
+fn without_a_token_only_local_programs_write() {
+    let local = Server::ethereum();
+    let from_a_page = local.request("POST", "/blocks").header("origin", "https://example.com").json(&market(1, 1));
+    Reply::of(from_a_page).is_problem(401, "unauthorized", &["ingest_token"]);
+    let exposed = Server::spawn(&mut feecast(&["--listen", "0.0.0.0:0"]));
+    exposed.post("/blocks", "[]").is_problem(401, "unauthorized", &["ingest_token"]);
+}
+
+#[test]
+fn reads_and_rpc_are_open_to_pages_and_writes_are_not() {
+    let server = Server::ethereum();
+    let allows = |method: &str, path: &str| {
+        let request = server
+            .request(method, path)
+            .header("origin", "https://example.com")
+            .header("access-control-request-method", "POST");
+        Reply::of(request.header("access-control-request-headers", "x-client-id"))
+            .headers
+            .contains_key("access-control-allow-origin")
+    };
+    assert!(
+        allows("GET", "/estimate") && allows("OPTIONS", "/rpc") && allows("OPTIONS", "/networks/1/suggestedGasFees")
+    );
+    assert!(!allows("OPTIONS", "/blocks") && !allows("POST", "/blocks"));
+}
+
+#[test]
+fn every_error_is_a_problem_document() {
+    let server = Server::ethereum();
+    server.feed(&market(1, 1));
+    server.get("/nowhere").is_problem(404, "not_found", &["/nowhere"]);
+    server.get("/chains/other/estimate").is_problem(404, "unknown_chain", &["other"]);
+    for route in ["/tiers", "/validator-cost?seconds=1"] {
+        server.get(route).is_problem(404, "not_supported", &["eip1559"]);
+    }
+    server.post("/mempool", "{}").is_problem(404, "not_supported", &["mempool"]);
+    server.get("/blocks").is_problem(405, "method_not_allowed", &["GET"]);
+    server.post("/", "").is_problem(405, "method_not_allowed", &["POST"]);
+    assert_mentions(server.post("/estimate", "").headers["allow"].to_str().unwrap(), &["GET"]);
+    let queries = [
+        ("estimate?size=-1", "`size`"),
+        ("estimate?sise=1", "`sise`"),
+        ("quote", "`within`"),
+        ("quote?within=NaN", "`within`"),
+        ("quote?within=9&confidence=1", "`confidence`"),
+        ("wait?maxFee=1", "`tip`"),
+        ("forecast?blocks=99999999", "`blocks`"),
+    ];
+    for (route, name) in queries {
+        server.get(&format!("/{route}")).is_problem(400, "bad_query", &[name]);
+    }
+}
+
+#[test]
+fn a_plain_request_id_is_kept_and_any_other_is_replaced() {
+    let server = Server::ethereum();
+    let id = |given: &str| {
+        Reply::of(server.request("GET", "/nowhere").header("x-request-id", given)).headers["x-request-id"].clone()
+    };
+    assert_eq!(id("trace-7"), "trace-7");
+    assert!(id("<b>") != "<b>" && id("<b>") != id("<b>"));
+}
+
+#[test]
+fn an_estimate_can_be_cached_until_it_changes() {
+    let (server, blocks) = (Server::ethereum(), market(1, 2));
+    server.feed(&blocks[..1]);
+    let first = server.get("/estimate");
+    assert_eq!(first.headers["cache-control"], "public, max-age=2");
+    let again = || Reply::of(server.request("GET", "/estimate").header("if-none-match", &first.headers["etag"])).status;
+    assert_eq!(again(), 304);
+    server.feed(&blocks);
+    assert_eq!(again(), 200);
+}
+
+#[test]
+fn metric_labels_do_not_come_from_requests() {
+    let server = Server::ethereum();
+    server.feed(&market(1, 9));
+    (0..5).for_each(|index| drop(server.get(&format!("/chains/stray{index}/stray{index}"))));
+    assert!(!server.get("/metrics").text.contains("stray"));
+    assert_eq!(server.metric("feecast_http_requests_total{route=\"other\",status=\"4xx\"}"), Some(5.0));
+    assert_eq!(server.metric("feecast_chain_height{chain=\"main\"}"), Some(9.0));
+    assert!(server.metric("feecast_bucket_hit_rate{chain=\"main\",bucket=\"priority\"}").is_some());
+}

@@ -1,0 +1,117 @@
+//! Following a node through forks, outages and refusals.
+
+use serde_json::{Value, json};
+
+use crate::mock_node::{Fault, HISTORY_TIP, MockNode, RECEIPT_TIP, SECRET};
+use crate::support::blocks::{market, with};
+use crate::support::{Server, amount, eventually};
+
+fn follow(node: &MockNode, settings: Value) -> Server {
+    Server::with_chain(with(json!({"preset": "ethereum", "follow": node.url, "poll_seconds": 0.02}), settings))
+}
+
+/// Waits until the service has the node's head, and returns it.
+#[track_caller]
+fn level(server: &Server, node: &MockNode) -> Value {
+    let head = || server.get("/history?blocks=1").json["blocks"][0].clone();
+    eventually("the service has the node's head", || head()["hash"] == node.head_hash());
+    head()
+}
+
+#[test]
+fn it_backfills_from_the_fee_history_then_takes_tips_from_receipts_without_deposits() {
+    let node = MockNode::start(1, 1000);
+    let server = follow(&node, json!({}));
+    assert_eq!(amount(&level(&server, &node)["clearingTip"]), HISTORY_TIP.into());
+    assert_eq!(server.estimate()["samples"], 256);
+    node.mine(1);
+    assert_eq!(amount(&level(&server, &node)["clearingTip"]), RECEIPT_TIP.into());
+}
+
+#[test]
+fn a_node_with_no_receipts_and_no_batches_is_enough() {
+    let node = MockNode::start(1, 20);
+    node.state().lacks_receipts_and_batches = true;
+    let server = follow(&node, json!({}));
+    level(&server, &node);
+    node.mine(1);
+    assert_eq!(amount(&level(&server, &node)["clearingTip"]), HISTORY_TIP.into());
+}
+
+#[test]
+fn reorgs_are_unwound_and_one_too_deep_starts_afresh() {
+    let node = MockNode::start(1, 400);
+    let server = follow(&node, json!({}));
+    level(&server, &node);
+    for (depth, count) in [(1, 1), (100, 120), (5, 2)] {
+        node.fork(depth, count);
+        level(&server, &node);
+    }
+    assert_eq!(server.metric("feecast_chain_reorgs_total"), Some(3.0));
+    node.fork(300, 301);
+    assert_eq!(level(&server, &node)["height"], 418);
+}
+
+#[test]
+fn an_outage_shows_hurts_no_other_chain_keeps_the_url_secret_and_is_made_up() {
+    let node = MockNode::start(1, 10);
+    let followed = json!({"preset": "ethereum", "follow": node.url, "poll_seconds": 0.02, "stale_after_seconds": 3});
+    let config = json!({"default_chain": "main", "log": {"level": "debug"}, "chains": {"main": followed, "other": {"preset": "gnosis"}}});
+    let server = Server::with_config(&config);
+    level(&server, &node);
+    for (fault, logged) in
+        [(Fault::Http(502), "HTTP 502"), (Fault::RpcError(-32005), "throttling"), (Fault::RpcError(-32603), "-32603")]
+    {
+        node.fail(Some(fault));
+        eventually(logged, || server.log().contains(logged));
+    }
+    eventually("it goes stale", || server.estimate()["stale"] == true);
+    server.get("/readyz").is_problem(503, "not_ready", &["\"main\" is stale"]);
+    server.post("/chains/other/blocks", json!(market(1, 3))).ok();
+    server.get("/readyz?chain=other").ok();
+
+    node.mine(70);
+    node.fail(None);
+    level(&server, &node);
+    assert_eq!(server.estimate()["samples"], 81);
+    let public =
+        ["/chains", "/readyz", "/metrics", "/state"].map(|path| server.get(path).text).concat() + &server.log();
+    assert!(!public.contains(SECRET), "{public}");
+}
+
+#[test]
+fn a_node_on_another_chain_is_not_believed() {
+    let node = MockNode::start(137, 10);
+    let server = follow(&node, json!({}));
+    eventually("the mismatch is logged", || server.log().contains("chain id 137"));
+    server.get("/estimate").is_problem(503, "no_data", &["node"]);
+}
+
+#[test]
+fn only_an_idle_chain_gets_heartbeats() {
+    let (stuck, idle, syncing) = (MockNode::start(1, 3), MockNode::start(31337, 3), MockNode::start(31337, 3));
+    syncing.state().syncing = true;
+    for (node, chain_id, fresh) in [(stuck, 1, false), (idle, 31337, true), (syncing, 31337, false)] {
+        let server = follow(&node, json!({"chain_id": chain_id, "stale_after_seconds": 1.5}));
+        let made = level(&server, &node)["timestamp"].as_u64().unwrap();
+        eventually("the head is old", || crate::support::blocks::now() > made + 2);
+        eventually("the right mark", || server.estimate()["stale"] != fresh);
+    }
+}
+
+#[test]
+fn the_flag_chooses_the_preset_by_chain_id_and_outlasts_a_dead_node() {
+    let node = MockNode::start(8453, 5);
+    node.fail(Some(Fault::Http(503)));
+    let server = Server::with_args(&["--follow", &node.url]);
+    server.get("/healthz").ok();
+    server.get("/readyz").is_problem(503, "not_ready", &["node is failing"]);
+    node.fail(None);
+    let chain =
+        || crate::support::Reply::try_of(server.request("GET", "/estimate")).map(|reply| reply.json["chain"].clone());
+    eventually("the chain is known", || chain().is_ok_and(|chain| chain == "base"));
+
+    let unknown = MockNode::start(777, 5);
+    let server = Server::with_args(&["--follow", &unknown.url]);
+    eventually("the chain is known", || server.get("/estimate").json["chain"] == "evm-777");
+}

@@ -1,0 +1,106 @@
+//! Past a limit, the refusal is clear and the service goes on.
+
+use std::io::{Read, Write};
+use std::net::TcpStream;
+
+use serde_json::{Value, json};
+
+use crate::support::blocks::market;
+use crate::support::{PATIENCE, Reply, Server, assert_mentions, eventually};
+
+fn limited(preset: &str, limits: Value) -> Server {
+    Server::with_config(&json!({"limits": limits, "chains": {"main": {"preset": preset}}}))
+}
+
+fn open(server: &Server, request: &str) -> TcpStream {
+    let mut socket = TcpStream::connect(server.address()).unwrap();
+    socket.set_read_timeout(Some(PATIENCE)).unwrap();
+    socket.write_all(request.as_bytes()).unwrap();
+    socket
+}
+
+fn until_closed(mut socket: TcpStream) -> String {
+    let mut reply = String::new();
+    socket.read_to_string(&mut reply).unwrap();
+    reply
+}
+
+#[test]
+fn bodies_batches_and_nesting_are_bounded() {
+    let server = limited(
+        "ethereum",
+        json!({"body_bytes": 2000, "batch_blocks": 3, "nesting": 4, "rpc_batch": 2, "rpc_values": 20}),
+    );
+    server.post("/blocks", " ".repeat(3_000_000)).is_problem(413, "too_large", &["limits.body_bytes"]);
+    let of_unknown_length = reqwest::blocking::Body::new(std::io::repeat(b' ').take(5000));
+    Reply::of(server.request("POST", "/blocks").body(of_unknown_length)).is_problem(
+        413,
+        "too_large",
+        &["limits.body_bytes"],
+    );
+    server.post("/blocks", json!(market(1, 4))).is_problem(413, "too_large", &["limits.batch_blocks"]);
+    server.post("/blocks", "[[[[[1]]]]]").is_problem(413, "too_large", &["limits.nesting"]);
+    server.feed(&market(1, 3));
+
+    let call = json!({"jsonrpc": "2.0", "id": 1, "method": "eth_feeHistory", "params": [3, "latest", [50]]});
+    assert_mentions(&server.post("/rpc", json!([call, call, call])).text, &["limits.rpc_batch"]);
+    let replies = server.post("/rpc", json!([call, call])).ok();
+    assert!(replies[0]["result"].is_object() && replies[1]["error"].to_string().contains("limits.rpc_values"));
+}
+
+#[test]
+fn the_mempool_is_bounded() {
+    let server = limited("kaspa", json!({"mempool_transactions": 2}));
+    let transaction = |id: &str| json!({"id": id, "fee": 1, "mass": 1});
+    server.post("/mempool", json!({"add": [transaction("a"), transaction("b")]})).ok();
+    server.post("/mempool", json!({"add": [transaction("c")]})).is_problem(
+        413,
+        "too_large",
+        &["limits.mempool_transactions"],
+    );
+    assert_eq!(
+        server.post("/mempool", json!({"add": [transaction("c")], "remove": ["a"]})).ok()["state"]["transactionCount"],
+        2
+    );
+}
+
+#[test]
+fn a_long_sum_of_rent_is_refused_and_a_saturated_one_is_answered() {
+    let server = Server::with_chain(
+        json!({"preset": "avalanche-validators", "initial": {"height": 1, "timestamp": 0, "validators": 10_001, "excess": 0}}),
+    );
+    server.get("/validator-cost?seconds=15000000000").is_problem(
+        422,
+        "too_much_work",
+        &["`seconds`", "limits.rent_steps"],
+    );
+    assert_eq!(server.get(&format!("/validator-cost?seconds={}", u64::MAX)).ok()["cost"], u64::MAX.to_string());
+    assert_eq!(server.get(&format!("/validator-runway?balance=5120&maxSeconds={}", u64::MAX)).ok()["seconds"], "10");
+}
+
+#[test]
+fn streams_and_connections_are_bounded_and_come_back() {
+    let server = limited("ethereum", json!({"streams": 1}));
+    let stream = server.stream("/stream");
+    server.get("/stream").is_problem(503, "busy", &["limits.streams"]);
+    drop(stream);
+    eventually("the stream's place is free", || server.metric("feecast_http_streams") == Some(0.0));
+
+    let server = limited("ethereum", json!({"connections": 2}));
+    let held = [open(&server, ""), open(&server, "")];
+    assert_mentions(&until_closed(open(&server, "GET /healthz HTTP/1.1\r\n\r\n")), &["503", "limits.connections"]);
+    drop(held);
+    eventually("a place is free", || server.get("/healthz").status == 200);
+}
+
+#[test]
+fn slow_clients_are_dropped() {
+    let server = limited("ethereum", json!({"client_timeout_seconds": 1}));
+    server.feed(&market(1, 1000));
+    let (mid_header, mid_body) =
+        (open(&server, "GET /heal"), open(&server, "POST /blocks HTTP/1.1\r\ncontent-length: 99\r\n\r\n["));
+    let _never_reading = open(&server, &"GET /history?blocks=1000 HTTP/1.1\r\n\r\n".repeat(100));
+    assert!(!until_closed(mid_header).contains("200"));
+    assert_mentions(&until_closed(mid_body), &["408", "timeout"]);
+    eventually("only this connection is left", || server.metric("feecast_http_connections") == Some(1.0));
+}

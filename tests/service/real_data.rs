@@ -1,0 +1,187 @@
+//! Recorded blocks and node replies, from the folder that `TEST_DATA_DIR` names.
+
+use serde_json::{Value, json};
+
+use crate::files::feed;
+use crate::lab::{assert_honeymoon, result};
+use crate::support::blocks::{block, with};
+use crate::support::{Server, amount, assert_mentions, fails, feecast, json_of, real, succeeds};
+
+fn data(path: &str) -> String {
+    format!("{}/{path}", std::env::var("TEST_DATA_DIR").expect("TEST_DATA_DIR names the data folder"))
+}
+
+fn read(path: &str) -> String {
+    let bytes = std::fs::read(data(path)).unwrap();
+    if path.ends_with(".gz") {
+        std::io::read_to_string(flate2::read::GzDecoder::new(&bytes[..])).unwrap()
+    } else {
+        String::from_utf8(bytes).unwrap()
+    }
+}
+
+fn parse(text: &str) -> Value {
+    serde_json::from_str(text).unwrap()
+}
+
+fn backtest(file: &str, preset: &str) -> Value {
+    json_of(&mut feecast(&[
+        "backtest",
+        &data(&format!("blocks/{file}")),
+        "--preset",
+        preset,
+        "--json",
+        "--clearing-percentile",
+        "10",
+    ]))
+}
+
+#[test]
+#[ignore = "needs recorded data"]
+fn one_starting_price_gives_every_later_base_fee_to_the_wei() {
+    for file in ["blocks/ethereum-100k.jsonl.gz", "blocks/ethereum-spike.jsonl"] {
+        let (server, mut blocks) = (Server::ethereum(), read(file).lines().map(parse).collect::<Vec<_>>());
+        let prices: Vec<Value> =
+            blocks.iter_mut().map(|block| block.as_object_mut().unwrap().remove("price").unwrap()).collect();
+        blocks[0]["price"] = prices[0].clone();
+        for (batch, real_prices) in blocks.chunks(1000).zip(prices.chunks(1000)) {
+            server.feed(batch);
+            let history = server.get(&format!("/history?blocks={}", batch.len())).ok();
+            assert!(
+                history["blocks"].as_array().unwrap().iter().map(|block| &block["price"]).eq(real_prices),
+                "{file} at {}",
+                batch[0]
+            );
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs recorded data"]
+fn avalanche_drifts_only_where_blocks_hide_cross_chain_gas() {
+    let server = Server::with_chain(json!({"preset": "avalanche-c", "params": {"time_unit": "seconds"}}));
+    assert_mentions(
+        &succeeds(&mut feed(&server, &data("blocks/avalanche-c.jsonl"))),
+        &["Fed 10000 blocks", "drift 69"],
+    );
+}
+
+#[test]
+#[ignore = "needs recorded data"]
+fn the_buckets_keep_their_promise_and_beat_alloy() {
+    for (preset, alloys_rate) in [("ethereum", 0.896), ("polygon", 0.801), ("base", 0.961)] {
+        let report = backtest(&format!("{preset}-tips.jsonl"), preset);
+        let figure = |strategy: &str, field: &str| real(&result(&report, strategy)[field]);
+        let results = report["results"].as_array().unwrap();
+        let alloy_in_a_minute = results.iter().rfind(|result| result["strategy"] == "alloy").unwrap();
+        assert!((figure("alloy", "hitRate") - alloys_rate).abs() < 0.002, "{preset}");
+        assert!(figure("priority", "hitRate") >= 0.93 && figure("normal", "hitRate") >= 0.93, "{preset}");
+        assert!(figure("normal", "overpayment") < real(&alloy_in_a_minute["overpayment"]), "{preset}");
+        assert!(figure("priority", "maxCap") <= 1.35, "{preset}");
+        assert!((figure("quote at alloy's hit rate", "hitRate") - alloys_rate).abs() <= 0.02, "{preset}");
+        assert!(figure("quote at alloy's hit rate", "overpayment") <= figure("alloy", "overpayment"), "{preset}");
+    }
+}
+
+#[test]
+#[ignore = "needs recorded data"]
+fn the_patient_bucket_saves_over_two_weeks() {
+    let report = backtest("ethereum-100k.jsonl.gz", "ethereum");
+    let patient = result(&report, "patient");
+    assert!((0.88..=0.92).contains(&real(&patient["hitRate"])), "{patient}");
+    assert!(real(&patient["medianSaving"]) >= 0.11 && real(&patient["totalSaving"]) >= 0.045, "{patient}");
+}
+
+#[test]
+#[ignore = "needs recorded data"]
+fn files_as_people_saved_them_get_the_right_result() {
+    let fed = |file: &str| {
+        feed(&Server::ethereum(), &data(&format!("as-saved/{file}")))
+            .output()
+            .map(|output| [output.stdout, output.stderr].concat())
+    };
+    let cases: [(&str, &[&str]); 5] = [
+        ("ethereum-etl_blocks.csv", &["Fed 30 blocks", "drift 0"]),
+        ("web3py_blocks_excerpt.json", &["Fed ", "drift 0"]),
+        ("no-base-fee.csv", &["error", "starting price"]),
+        ("hex-heights-no-usage.csv", &["error", "gas_used", "gas_limit"]),
+        ("spreadsheet-mangled.csv", &["error", "gas_used", "gas_limit", "46:39.2", "line 2"]),
+    ];
+    cases.into_iter().for_each(|(file, parts)| assert_mentions(&String::from_utf8(fed(file).unwrap()).unwrap(), parts));
+    let with_a_price =
+        Server::with_chain(json!({"preset": "ethereum", "initial": {"height": 24_398_582, "price": 1000}}));
+    succeeds(&mut feed(&with_a_price, &data("as-saved/no-base-fee.csv")));
+    assert_eq!(with_a_price.get("/history").ok()["blocks"][0]["timestamp"], 1_770_390_539);
+    assert_mentions(&fails(&mut feed(&with_a_price, &data("as-saved/ethereum-etl_blocks.csv"))), &["409"]);
+}
+
+#[test]
+#[ignore = "needs recorded data"]
+fn real_headers_say_what_their_chains_do() {
+    let posted = |preset: &str, file: &str| {
+        Server::with_chain(json!({"preset": preset})).post("/blocks", read(&format!("wire/{file}"))).ok()
+    };
+    let avalanche = posted("avalanche-c", "avalanche-c-block.json");
+    let expected = json!({"capacity": "39427051", "excess": "5628251969", "targetExcess": "46516320", "target": "4000000", "baseFee": "10548470"});
+    assert_eq!((&avalanche["state"], &avalanche["drift"]), (&expected, &json!(0)));
+    assert_eq!(
+        posted("optimism", "op-mainnet-block.json")["state"],
+        json!({"elasticity": 2, "denominator": 250, "minPrice": "0"})
+    );
+    assert_eq!(posted("ethereum", "mainnet-18500000/block.json")["height"], 18_500_000);
+}
+
+/// The members of a reply, each with the lengths of it and of its first row.
+fn shape(result: &Value) -> Vec<(&String, Option<usize>, Option<usize>)> {
+    let length = |value: &Value| value.as_array().map(Vec::len);
+    result.as_object().unwrap().iter().map(|(key, value)| (key, length(value), length(&value[0]))).collect()
+}
+
+#[test]
+#[ignore = "needs recorded data"]
+fn fee_history_has_the_shapes_and_errors_of_a_real_node() {
+    let server = Server::with_chain(json!({"mechanism": "eip1559"}));
+    let mut cases: Vec<(Value, Value)> = (1..=22)
+        .map(|number| parse(&read(&format!("wire/erigon/eth_feeHistory/test_{number:02}.json")))[0].clone())
+        .map(|case| (case["request"].clone(), case["response"].clone()))
+        .collect();
+    let specification = read("wire/execution-apis/eth_feeHistory/fee-history.io");
+    let line = |mark: &str| parse(specification.lines().find_map(|line| line.strip_prefix(mark)).unwrap());
+    cases.push((line(">> "), line("<< ")));
+    for (request, real_reply) in cases {
+        if let Some(real_result) = real_reply.get("result") {
+            let newest = amount(&request["params"][1]) as u64;
+            let blocks: Vec<Value> = (newest.saturating_sub(12)..=newest)
+                .map(|height| with(block(height, 50), json!({"price": 7})))
+                .collect();
+            server.post("/blocks?resync=true", json!(blocks)).ok();
+            let ours = server.post("/rpc", &request).ok();
+            assert_eq!(
+                (shape(&ours["result"]), &ours["result"]["oldestBlock"]),
+                (shape(real_result), &real_result["oldestBlock"])
+            );
+        } else {
+            assert_eq!(
+                server.post("/rpc", &request).ok().get("error").is_some(),
+                real_reply.get("error").is_some(),
+                "{request}"
+            );
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs recorded data"]
+fn the_honeymoon_experiment_matches_the_java_evaluator_on_the_papers_curve() {
+    let table = [
+        (0.510, 0.219),
+        (0.512, 0.234),
+        (0.505, 0.156),
+        (0.510, 0.223),
+        (0.521, 0.259),
+        (0.522, 0.268),
+        (0.499, 0.065),
+        (0.484, 0.132),
+    ];
+    assert_honeymoon(&["--input", &data("honeymoon/honeymoon_rebuilt_13025550_13026450.csv")], table);
+}

@@ -1,0 +1,157 @@
+//! The journal on disk: crashes, damage, a full disk and old stores.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use serde_json::{Value, json};
+
+use crate::support::blocks::{market, with};
+use crate::support::{
+    BINARY, Folder, Reply, Server, assert_mentions, eventually, fails, feecast, isolated, project_file,
+};
+
+fn config(folder: &Folder, chain: Value) -> String {
+    folder.write("config.json", json!({"storage": {"dir": folder.path("data")}, "chains": {"main": chain}}).to_string())
+}
+
+fn start(folder: &Folder) -> Server {
+    Server::with_args(&["--config", &config(folder, json!({"preset": "ethereum", "stale_after_seconds": 3600}))])
+}
+
+fn stored(folder: &Folder) -> BTreeMap<String, Vec<u8>> {
+    let files = std::fs::read_dir(folder.path("data")).unwrap().map(|entry| entry.unwrap().path());
+    files.map(|path| (path.display().to_string(), std::fs::read(path).unwrap())).collect()
+}
+
+#[test]
+fn after_kill_9_at_any_moment_replies_equal_those_of_a_service_that_never_stopped() {
+    const BATCH: usize = 7;
+    let (folder, steady, blocks) = (Folder::new(), Server::ethereum(), market(1, 2800));
+    let mut height = 0;
+    for target in [1, 50, 990, 1001, 1500, 2100] {
+        let (server, acknowledged) = (start(&folder), AtomicUsize::new(height));
+        std::thread::scope(|scope| {
+            scope.spawn(|| {
+                let posted = |batch: &&[Value]| {
+                    Reply::try_of(server.request("POST", "/blocks").json(batch)).is_ok_and(|reply| reply.status == 200)
+                };
+                blocks[height..]
+                    .chunks(BATCH)
+                    .take_while(posted)
+                    .for_each(|_| _ = acknowledged.fetch_add(BATCH, Ordering::SeqCst));
+            });
+            eventually("enough is written", || acknowledged.load(Ordering::SeqCst) >= target);
+            server.signal("KILL");
+        });
+        drop(server);
+        let (server, before) = (start(&folder), height);
+        height = server.get("/state").ok()["height"].as_u64().unwrap() as usize;
+        assert!(height >= acknowledged.into_inner() && height.is_multiple_of(BATCH));
+        steady.feed(&blocks[before.saturating_sub(1)..height]);
+        assert!(server.replies("") == steady.replies(""), "they differ at {height}");
+    }
+}
+
+#[test]
+fn snapshots_bound_the_store() {
+    let (folder, blocks) = (Folder::new(), market(2, 12_000));
+    let server = start(&folder);
+    let size_after = |batch: &[Value]| {
+        server.feed(batch);
+        stored(&folder).values().map(Vec::len).sum::<usize>()
+    };
+    let sizes: Vec<usize> = blocks.chunks(1000).map(size_after).collect();
+    assert!(sizes[8..].iter().max() <= sizes[..8].iter().max(), "{sizes:?}");
+}
+
+#[test]
+fn a_second_process_changed_parameters_and_damage_stop_the_start_and_change_nothing() {
+    let folder = Folder::new();
+    let refused = |chain: Value, parts: &[&str]| {
+        let before = stored(&folder);
+        assert_mentions(&fails(&mut feecast(&["--listen", "127.0.0.1:0", "--config", &config(&folder, chain)])), parts);
+        assert!(stored(&folder) == before);
+    };
+    let server = start(&folder);
+    server.feed(&market(3, 300));
+    refused(json!({"preset": "ethereum"}), &["another feecast process"]);
+    drop(server);
+    refused(
+        json!({"preset": "ethereum", "params": {"denominator": 16}}),
+        &["\"denominator\":8", "Put the settings back", "main.redb"],
+    );
+    refused(json!({"preset": "aimd"}), &["Eip1559", "Aimd"]);
+
+    let whole = std::fs::read(folder.path("data/main.redb")).unwrap();
+    let last_entry = whole.windows(5).rposition(|bytes| bytes == b"FC\x01\x1f\x8b").unwrap();
+    let mut flipped = whole.clone();
+    whole
+        .windows(5)
+        .enumerate()
+        .filter(|(_, bytes)| *bytes == &whole[last_entry..last_entry + 5])
+        .for_each(|(at, _)| flipped[at + 40] ^= 1);
+    for damaged in [flipped, whole[..whole.len() / 2].to_vec(), vec![7; 9000], Vec::new()] {
+        folder.write("data/main.redb", damaged);
+        refused(json!({"preset": "ethereum"}), &["damaged", "Restore a backup"]);
+    }
+    folder.write("data/main.redb", whole);
+    assert_eq!(start(&folder).estimate()["height"], 300);
+}
+
+#[test]
+fn a_full_disk_gives_503_and_no_change_while_reads_go_on() {
+    let (folder, blocks) = (Folder::new(), market(4, 3));
+    let file = config(&folder, json!({"preset": "ethereum", "stale_after_seconds": 3600}));
+    let server = Server::spawn(isolated("sh").args([
+        "-c",
+        "ulimit -f 4096; exec \"$0\" --listen 127.0.0.1:0 --config \"$1\"",
+        BINARY,
+        &file,
+    ]));
+    server.feed(&blocks[..1]);
+    let before = server.replies("");
+    let tips: Vec<Value> =
+        (1..400_000_u64).map(|index| json!({"tip": index.wrapping_mul(0x9e37_79b9_7f4a_7c15), "size": 1})).collect();
+    server.post("/blocks", with(blocks[1].clone(), json!({"tips": tips}))).is_problem(
+        503,
+        "storage_unavailable",
+        &["disk"],
+    );
+    assert_eq!(server.replies(""), before);
+    assert_eq!(server.metric("feecast_chain_storage_up"), Some(0.0));
+
+    server.feed(&blocks);
+    let after = server.replies("");
+    drop(server);
+    assert_eq!(start(&folder).replies(""), after);
+}
+
+/// Each folder of `tests/fixtures` is a store that a release wrote, with what it then answered.
+#[test]
+fn every_released_store_opens_whole_and_takes_writes() {
+    let fixtures: Vec<_> = std::fs::read_dir(project_file("tests/fixtures"))
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+        .filter(|path| path.is_dir())
+        .collect();
+    assert!(!fixtures.is_empty());
+    for fixture in fixtures {
+        let folder = Folder::new();
+        for packed in std::fs::read_dir(&fixture).unwrap().map(|entry| entry.unwrap().path()) {
+            let mut unpacked = std::fs::File::create(folder.0.path().join(packed.file_stem().unwrap())).unwrap();
+            std::io::copy(&mut flate2::read::GzDecoder::new(std::fs::File::open(&packed).unwrap()), &mut unpacked)
+                .unwrap();
+        }
+        let server = Server::spawn(
+            feecast(&["--listen", "127.0.0.1:0", "--config", &folder.path("config.json")])
+                .env("FEECAST_STORAGE__DIR", folder.0.path()),
+        );
+        let steps: Vec<Value> = serde_json::from_slice(&std::fs::read(folder.path("steps.json")).unwrap()).unwrap();
+        assert!(steps.len() > 20);
+        for step in steps {
+            let path = step["path"].as_str().unwrap();
+            let reply = if step["body"].is_null() { server.get(path) } else { server.post(path, &step["body"]) };
+            assert!(crate::vectors::holds(&step["expect"], &reply.ok()), "{fixture:?}: {path}");
+        }
+    }
+}
