@@ -14,6 +14,8 @@ mod cli;
 mod config;
 mod estimate;
 mod follow;
+#[cfg(fuzzing)]
+pub mod fuzzing;
 mod http;
 mod input;
 mod journal;

@@ -23,6 +23,8 @@ use utoipa_axum::router::OpenApiRouter;
 
 pub use openapi::document_json;
 pub use server::serve;
+#[cfg(fuzzing)]
+pub use wallet::rpc::answer_for_fuzzing;
 
 use crate::config::{Config, Limits};
 use crate::service::Service;

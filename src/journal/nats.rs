@@ -10,7 +10,7 @@ use async_nats::connection::State;
 use async_nats::jetstream::context::{PublishError, PublishErrorKind};
 use async_nats::jetstream::message::PublishMessage;
 use async_nats::jetstream::stream::{Config, LastRawMessageErrorKind, StorageType, Stream};
-use async_nats::jetstream::{self, Context};
+use async_nats::jetstream::{self, Context, ErrorCode};
 use async_nats::{Client, ConnectOptions, ServerAddr};
 use bytes::Bytes;
 use futures_util::StreamExt;
@@ -35,6 +35,13 @@ pub struct Cluster {
 
 fn unavailable(error: impl std::fmt::Display) -> JournalError {
     JournalError::Unavailable(format!("NATS is not answering: {error}"))
+}
+
+/// A cluster has a second code for this, for when the winner's message is still being replicated.
+fn lost_the_race(error: &PublishError) -> bool {
+    let code =
+        error.source().and_then(|source| source.downcast_ref::<jetstream::Error>()).map(jetstream::Error::error_code);
+    error.kind() == PublishErrorKind::WrongLastSequence || code == Some(ErrorCode::STREAM_WRONG_LAST_SEQUENCE_CONSTANT)
 }
 
 impl Cluster {
@@ -149,7 +156,7 @@ impl NatsJournal {
         };
         let sequence = match self.publish("log", message.expected_last_subject_sequence(position)).await {
             Ok(sequence) => sequence,
-            Err(error) if error.kind() == PublishErrorKind::WrongLastSequence => return Err(JournalError::Behind),
+            Err(error) if lost_the_race(&error) => return Err(JournalError::Behind),
             // The acknowledgement may be all that was lost.
             Err(error) => match self.read(position).await {
                 Ok(Some((sequence, stored))) if stored == entry => sequence,

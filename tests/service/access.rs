@@ -3,7 +3,6 @@
 use std::io::{Read, Write};
 use std::net::TcpStream;
 
-
 use crate::support::blocks::market;
 use crate::support::{Reply, Server, assert_mentions, eventually, feecast};
 

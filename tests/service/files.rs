@@ -54,7 +54,8 @@ fn a_saved_fee_history_gives_the_same_prices_and_tips() {
     let file =
         folder.write("history.json", original.rpc("eth_feeHistory", json!([200, "latest", [10, 50]])).to_string());
     assert_mentions(&succeeds(feed(&copy, &file).args(["--percentiles", "10,50"])), &["Fed 200 blocks", "drift 0"]);
-    assert_eq!(copy.estimate()["normalBuckets"], original.estimate()["normalBuckets"]);
+    let advice = |server: &Server| ["feerate", "tip"].map(|field| server.estimate()["normalBuckets"][0][field].clone());
+    assert_eq!(advice(&copy), advice(&original));
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::support::blocks::{GWEI, json_lines, market, tipped};
+use crate::support::blocks::{GWEI, json_lines, market, tipped, with};
 use crate::support::{Folder, Server, assert_mentions, fails, feecast, json_of, real, succeeds};
 
 /// The first result of a strategy, which for a peer is at the next block.
@@ -57,8 +57,9 @@ fn no_strategy_sees_the_block_that_it_is_scored_on() {
 #[test]
 fn every_experiment_prints_a_table_and_writes_its_files() {
     let folder = Folder::new();
+    let priced: Vec<Value> = market(3, 200).into_iter().map(|block| with(block, json!({"price": GWEI}))).collect();
     let (blocks, plot, csv) =
-        (folder.write("blocks", json_lines(&market(3, 200))), folder.path("plot.svg"), folder.path("out.csv"));
+        (folder.write("blocks", json_lines(&priced)), folder.path("plot.svg"), folder.path("out.csv"));
     let short = folder.write("short.json", r#"{"block_count": 300}"#);
     let commands: [(&[&str], &str); 3] = [
         (&["backtest", &blocks, "--preset", "ethereum"], "percentile 25"),

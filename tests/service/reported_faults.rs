@@ -57,7 +57,7 @@ fn the_admission_floor_holds_at_a_base_fee_of_zero() {
 
 #[test]
 fn a_cap_lasts_for_its_own_expected_wait() {
-    let server = with_floor(0, GWEI, (1..=200).map(|height| tipped(height, 70, 1 + height * 7919 % 1000)));
+    let server = with_floor(0, 1000, (1..=500).map(|height| tipped(height, 70, 1 + height * 7919 % 1000)));
     let estimate = server.estimate();
     assert!(real(&estimate["lowBuckets"][0]["estimatedSeconds"]) > 24.0);
     for bucket in buckets(&estimate).into_iter().filter(|bucket| bucket["belowPrice"].is_null()) {

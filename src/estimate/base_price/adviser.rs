@@ -20,12 +20,29 @@ pub struct Adviser<'a> {
     miss_rates: MissRates,
     /// The factor by which real prices may pass the rule's.
     drift: f64,
+    spread: u64,
+    /// For the next block.
+    least_tip: u64,
+}
+
+/// The `share` of the way from `low` up to `high`.
+fn toward(low: u64, high: u64, share: f64) -> u64 {
+    high - (((high - low) as f64 * (1.0 - share)).ceil() as u64).min(high - low)
 }
 
 impl<'a> Adviser<'a> {
     pub(super) fn new(estimator: &'a Estimator, outlook: &'a Outlook, policy: &'a Policy) -> Self {
-        let (ladder, drift) = (Ladder::new(&estimator.evidence), estimator.evidence.drift());
-        Self { estimator, outlook, policy, ladder, miss_rates: estimator.calibration.next_block_miss_rates(), drift }
+        let evidence = &estimator.evidence;
+        Self {
+            estimator,
+            outlook,
+            policy,
+            ladder: Ladder::new(evidence),
+            miss_rates: estimator.calibration.next_block_miss_rates(),
+            drift: evidence.drift(),
+            spread: evidence.recent_spread(),
+            least_tip: evidence.tip_floor(1).max(policy.min_tip),
+        }
     }
 
     pub fn buckets(&self) -> Buckets {
@@ -43,7 +60,7 @@ impl<'a> Adviser<'a> {
     }
 
     pub(super) fn probes(&self) -> [Probe; PROBED.len()] {
-        let usual = self.estimator.evidence.tip_quantile(0.25).max(self.estimator.evidence.tip_floor(1));
+        let usual = self.estimator.evidence.tip_quantile(0.25).max(self.least_tip);
         PROBED.map(|confidence| self.next_block_tip(confidence)).map(|tip| Probe { tip, could_be_lower: tip > usual })
     }
 
@@ -59,7 +76,9 @@ impl<'a> Adviser<'a> {
     fn next_block_tip(&self, confidence: f64) -> u64 {
         let evidence = &self.estimator.evidence;
         let tip = self.ladder.cheapest(evidence, self.miss_rates.at(confidence));
-        tip.min(evidence.tip_ceiling(confidence)).max(evidence.tip_floor(1)).max(self.policy.min_tip)
+        let tip = tip.min(evidence.tip_ceiling(confidence));
+        let lifted = toward(tip, tip.saturating_add(self.spread), self.miss_rates.shortfall(confidence));
+        lifted.max(self.least_tip)
     }
 
     /// The tip, and the markup for a bid of one price. Neither passes the next-block tip, which
@@ -71,8 +90,10 @@ impl<'a> Adviser<'a> {
             return (enough, enough);
         }
         let level = self.estimator.calibration.window_level(confidence, evidence.thinness());
-        let tip = evidence.window_tip(width, level).max(least).min(enough);
-        (tip, evidence.window_markup(width, level).max(tip).min(enough))
+        let bounded =
+            |value: u64| toward(value.max(least).min(enough), enough, self.estimator.calibration.window_shortfall());
+        let tip = bounded(evidence.window_tip(width, level));
+        (tip, bounded(evidence.window_markup(width, level)).max(tip))
     }
 
     /// A bid that the next block could include, and that tips no more than a `faster` one.

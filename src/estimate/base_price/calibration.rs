@@ -12,8 +12,8 @@ pub const PROBED: [f64; 12] = [0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.925, 0.95, 0.96,
 const STEP: f64 = 0.08;
 const TIGHTEST: f64 = -3.0;
 const LOOSEST: f64 = 1.0;
-/// Patient bids miss in runs of an hour or more, so a few such runs are put down to chance.
-const PATIENT_SLACK: f64 = 4.0 * STEP;
+/// Bids with overlapping windows miss in runs, so a few such runs are put down to chance.
+const SLACK: f64 = 4.0 * STEP;
 
 /// A next-block tip that awaits its verdict.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -74,13 +74,19 @@ impl Calibration {
         MissRates(rates)
     }
 
+    /// In a steady climb even the safest past window is not enough, and θ keeps falling. A longer
+    /// bid then moves this share of the way to the next-block tip.
+    pub fn window_shortfall(&self) -> f64 {
+        (-self.window - SLACK).clamp(0.0, 1.0)
+    }
+
     /// The share of past windows that a longer bid must cover.
     pub fn window_level(&self, confidence: f64, thinness: f64) -> f64 {
         level(confidence, self.window, thinness)
     }
 
     pub fn patient_level(&self, confidence: f64, thinness: f64) -> f64 {
-        level(confidence, (self.patient + PATIENT_SLACK).min(0.0), thinness)
+        level(confidence, (self.patient + SLACK).min(0.0), thinness)
     }
 }
 
@@ -94,6 +100,12 @@ fn level(confidence: f64, theta: f64, thinness: f64) -> f64 {
 pub struct MissRates([f64; PROBED.len()]);
 
 impl MissRates {
+    /// From 0 to 1, how far misses have pushed a promise past what any quantile could mend.
+    pub fn shortfall(&self, confidence: f64) -> f64 {
+        let theta = (self.at(confidence) / (1.0 - confidence)).ln();
+        (2.0 * theta / TIGHTEST - 1.0).clamp(0.0, 1.0)
+    }
+
     pub fn at(&self, confidence: f64) -> f64 {
         let upper = PROBED.partition_point(|probed| *probed < confidence).clamp(1, PROBED.len() - 1);
         let share = ((confidence - PROBED[upper - 1]) / (PROBED[upper] - PROBED[upper - 1])).clamp(0.0, 1.0);

@@ -78,6 +78,12 @@ impl Evidence {
         self.newest(count).iter().map(|block| block.clearing_tip).min().unwrap_or(0)
     }
 
+    /// The distance between the quartiles of the recent clearing tips.
+    pub fn recent_spread(&self) -> u64 {
+        let mut tips: Vec<u64> = self.newest(RECENT).iter().map(|block| block.clearing_tip).collect();
+        quantile(&mut tips, 0.75).unwrap_or(0) - quantile(&mut tips, 0.25).unwrap_or(0)
+    }
+
     /// The most that is worth offering: no more than a recent block needed, which ends a spike,
     /// and never a tip that only one block needed. A high confidence must look further back.
     pub fn tip_ceiling(&self, confidence: f64) -> u64 {

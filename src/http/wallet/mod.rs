@@ -3,7 +3,7 @@
 mod gas_api;
 mod gas_station;
 mod kaspa;
-mod rpc;
+pub(super) mod rpc;
 
 use axum::http::HeaderValue;
 use axum::response::Response;

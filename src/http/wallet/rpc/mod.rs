@@ -131,6 +131,13 @@ fn answer_all<'a>(text: &'a str, max_calls: usize, context: &mut Context<'_>) ->
     }
 }
 
+#[cfg(fuzzing)]
+pub fn answer_for_fuzzing(text: &str, view: &crate::chain::View) -> serde_json::Result<String> {
+    serde_json::to_string(
+        &answer_all(text, 10, &mut Context { spec: &view.spec, view: Ok(view), values_left: 10_000 }).0,
+    )
+}
+
 /// Ethereum JSON-RPC, for fees only
 ///
 /// `eth_gasPrice`, `eth_maxPriorityFeePerGas`, `eth_feeHistory`, `eth_baseFee`, `eth_blobBaseFee`,

@@ -1,0 +1,133 @@
+//! Pinned servers, wrk, and what the kernel says of a process.
+
+use std::net::{TcpListener, TcpStream};
+use std::process::{Child, Command, Stdio};
+
+use serde_json::{Value, json};
+
+use crate::support::{BINARY, Folder, Server, eventually, feecast, isolated, succeeds};
+
+/// Rounds of each contender alternate, so that a slow spell of the machine hits all alike.
+const ROUNDS: usize = 5;
+
+pub fn data(file: &str) -> String {
+    format!("{}/blocks/{file}", std::env::var("TEST_DATA_DIR").expect("TEST_DATA_DIR names the data folder"))
+}
+
+fn pinned(program: &str) -> Command {
+    let mut command = isolated("taskset");
+    command.args(["-c", "0", program]);
+    command
+}
+
+/// Recorded blocks are old, and wallet formats refuse a stale chain.
+pub fn ethereum() -> Value {
+    json!({"preset": "ethereum", "stale_after_seconds": 1e9})
+}
+
+pub fn start(config: &Value) -> Server {
+    let folder = Folder::new();
+    Server::spawn(pinned(BINARY).args([
+        "--listen",
+        "127.0.0.1:0",
+        "--config",
+        &folder.write("config.json", config.to_string()),
+    ]))
+}
+
+pub fn feed(server: &Server, chain: &str, file: &str) {
+    succeeds(&mut feecast(&["feed", &data(file), "--chain", chain, "--url", &server.url]));
+}
+
+/// A server with one chain that has seen real tips.
+pub fn fed() -> Server {
+    let server = start(&json!({"chains": {"main": ethereum()}}));
+    feed(&server, "main", "ethereum-tips.jsonl");
+    server
+}
+
+/// A server to compare with.
+pub struct Rival {
+    child: Child,
+    pub url: String,
+}
+
+impl Rival {
+    pub fn start(program: &str, args: impl FnOnce(u16) -> Vec<String>) -> Self {
+        let address = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
+        let child = pinned(program).args(args(address.port())).stdout(Stdio::null()).spawn().unwrap();
+        eventually(program, || TcpStream::connect(address).is_ok());
+        Self { child, url: format!("http://{address}") }
+    }
+}
+
+impl Drop for Rival {
+    fn drop(&mut self) {
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Load {
+    pub per_second: f64,
+    pub p99_ms: f64,
+}
+
+/// Three seconds with 64 connections; a POST if there is a body.
+pub fn wrk(url: &str, body: Option<&Value>) -> Load {
+    let post = body.map(|body| {
+        format!("wrk.method = 'POST'; wrk.headers['content-type'] = 'application/json'; wrk.body = '{body}'")
+    });
+    let report = "function done(s, latency) io.write('= ', s.requests / s.duration * 1e6, ' ', latency:percentile(99) / 1e3, ' ', s.errors.status + s.errors.read) end";
+    let folder = Folder::new();
+    let script = folder.write("load.lua", format!("{}\n{report}", post.unwrap_or_default()));
+    let output = succeeds(Command::new("wrk").args(["-t1", "-c64", "-d3s", "-s", &script, url]));
+    let figures: Vec<f64> =
+        output.rsplit("= ").next().unwrap().split(' ').map(|figure| figure.trim().parse().unwrap()).collect();
+    assert_eq!(figures[2], 0.0, "{url} gave errors");
+    Load { per_second: figures[0], p99_ms: figures[1] }
+}
+
+/// Each contender's median.
+pub fn race<const N: usize>(contenders: [&dyn Fn() -> Load; N]) -> [Load; N] {
+    let rounds = [(); ROUNDS].map(|()| contenders.map(|run| run()));
+    let median = |index: usize, figure: fn(&Load) -> f64| {
+        let mut figures = rounds.map(|round| figure(&round[index]));
+        figures.sort_by(f64::total_cmp);
+        figures[ROUNDS / 2]
+    };
+    std::array::from_fn(|index| Load {
+        per_second: median(index, |load| load.per_second),
+        p99_ms: median(index, |load| load.p99_ms),
+    })
+}
+
+pub fn print_ratio(what: &str, ours: Load, baseline_name: &str, baseline: Load) {
+    let (ours, baseline) = (ours.per_second, baseline.per_second);
+    println!("  {what}: {ours:.0}/s, {:.2} x {baseline_name} ({baseline:.0}/s)", ours / baseline);
+}
+
+/// `VmRSS` for now, or `VmHWM` for the peak.
+pub fn megabytes(server: &Server, field: &str) -> f64 {
+    let status = std::fs::read_to_string(format!("/proc/{}/status", server.child.id())).unwrap();
+    let line = status.lines().find(|line| line.starts_with(field)).unwrap();
+    line.split_whitespace().nth(1).unwrap().parse::<f64>().unwrap() * 1024.0 / 1e6
+}
+
+pub fn cpu_seconds(server: &Server) -> f64 {
+    const TICKS_PER_SECOND: f64 = 100.0;
+    let stat = std::fs::read_to_string(format!("/proc/{}/stat", server.child.id())).unwrap();
+    stat.split(' ').skip(13).take(2).map(|ticks| ticks.parse::<f64>().unwrap()).sum::<f64>() / TICKS_PER_SECOND
+}
+
+/// Endless blocks from `height` on, with the recorded run's use and tips, as JSON lines.
+pub fn recycled_blocks(height: u64) -> impl Iterator<Item = String> {
+    let text = std::fs::read_to_string(data("ethereum-tips.jsonl")).unwrap();
+    let tails: Vec<String> = text.lines().map(|line| line.split_once(',').unwrap().1.to_owned()).collect();
+    (height..).map(move |height| format!("{{\"height\":{height},{}\n", tails[height as usize % tails.len()]))
+}
+
+pub fn next_height(server: &Server) -> u64 {
+    server.get("/state").ok()["height"].as_u64().unwrap() + 1
+}

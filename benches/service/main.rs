@@ -1,0 +1,29 @@
+//! The release binary under load, beside nginx and anvil. `benches/run.sh` pins this program, and
+//! so wrk, to one core; every server is started on the other. All traffic is to loopback.
+
+#[path = "../../tests/support/mod.rs"]
+mod support;
+
+mod growth;
+mod harness;
+mod requests;
+mod streams;
+
+fn main() {
+    let parts: [(&str, fn()); 7] = [
+        ("estimate", requests::estimate),
+        ("rpc", requests::rpc),
+        ("streams", streams::fan_out),
+        ("feed", growth::feed),
+        ("chains", growth::chains),
+        ("blocks", growth::blocks),
+        ("mempool", growth::mempool),
+    ];
+    let chosen: Vec<String> = std::env::args().skip(1).filter(|arg| !arg.starts_with('-')).collect();
+    for (name, run) in
+        parts.into_iter().filter(|(name, _)| chosen.is_empty() || chosen.iter().any(|choice| choice == name))
+    {
+        println!("\n{name}");
+        run();
+    }
+}
