@@ -1,0 +1,27 @@
+ARG BUILD_IMAGE=rust:1.95-bookworm
+ARG RUNTIME_IMAGE=gcr.io/distroless/cc-debian12
+
+FROM ${BUILD_IMAGE} AS build
+WORKDIR /build
+
+# The dependencies alone, so that this layer lasts until the manifest changes.
+COPY Cargo.toml Cargo.lock ./
+RUN mkdir -p src benches/service \
+    && touch src/lib.rs benches/mechanisms.rs benches/service/main.rs \
+    && cargo build --release --locked --lib
+
+COPY config config
+COPY src src
+RUN touch src/lib.rs && cargo build --release --locked && mkdir /data
+
+FROM ${RUNTIME_IMAGE}
+COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/ca-certificates.crt
+COPY --from=build /build/target/release/feecast /usr/local/bin/feecast
+COPY --from=build --chown=65532:65532 /data /data
+USER 65532:65532
+ENV FEECAST_SERVER__LISTEN=0.0.0.0:8080 FEECAST_STORAGE__DIR=/data
+VOLUME /data
+EXPOSE 8080
+STOPSIGNAL SIGTERM
+HEALTHCHECK --interval=15s --timeout=5s --start-period=30s CMD ["/usr/local/bin/feecast", "healthcheck"]
+ENTRYPOINT ["/usr/local/bin/feecast"]

@@ -1,0 +1,121 @@
+// feecast behind a real node, and in front of real wallet libraries.
+
+import assert from "node:assert/strict";
+import { test } from "node:test";
+
+import { JsonRpcProvider } from "ethers";
+import { createPublicClient, createWalletClient, defineChain, http, parseGwei, toHex } from "viem";
+import { foundry } from "viem/chains";
+
+import { eventually, feecast, freePort, run } from "./support.js";
+
+const TRANSFERS_PER_BLOCK = 10;
+
+async function startAnvil(t, port) {
+  const args = ["--port", port, "--no-mining", "--accounts", 60, "--gas-limit", 21_000 * TRANSFERS_PER_BLOCK].map(String);
+  const anvil = await run(t, "node_modules/.bin/anvil", args, `http://127.0.0.1:${port}`);
+  const client = createPublicClient({ transport: http(anvil.url) });
+  const rpc = (method, ...params) => client.request({ method, params });
+  const accounts = await rpc("eth_accounts");
+  const send = (account, tip, maxFee = parseGwei("1000")) =>
+    rpc("eth_sendTransaction", {
+      from: accounts[account], to: accounts[0], gas: toHex(21_000), maxPriorityFeePerGas: toHex(tip), maxFeePerGas: toHex(maxFee),
+    });
+  return { ...anvil, client, rpc, accounts, send };
+}
+
+async function start(t) {
+  const port = await freePort();
+  const anvil = await startAnvil(t, port);
+  return { port, anvil, service: await feecast(t, ["--follow", anvil.url]) };
+}
+
+async function level(anvil, service) {
+  const { hash } = await anvil.client.getBlock();
+  await eventually("feecast has the node's head", async () => (await service.get("/history?blocks=1")).blocks[0].hash === hash);
+}
+
+/** Mines blocks with these numbers of transfers, each at the price that feecast gave for it. */
+async function mineAsForetold(anvil, service, loads) {
+  for (const load of loads) {
+    await level(anvil, service);
+    const { price } = await service.get("/estimate");
+    for (let index = 0; index < load; index++) await anvil.send(index, parseGwei("1") + BigInt(index));
+    await anvil.rpc("evm_mine");
+    assert.equal((await anvil.client.getBlock()).baseFeePerGas, BigInt(price));
+  }
+  await level(anvil, service);
+}
+
+test("its next price is anvil's through load, a reorg and a restart", async (t) => {
+  const { port, anvil, service } = await start(t);
+  // anvil's first block repeats its genesis price, which no EIP-1559 chain does.
+  await anvil.rpc("evm_mine");
+  await mineAsForetold(anvil, service, [10, 10, 7, 0, 5, 3, 10, 1]);
+
+  await anvil.rpc("anvil_reorg", 3, []);
+  await anvil.rpc("evm_mine");
+  await mineAsForetold(anvil, service, [9, 2, 10]);
+  assert.match(await (await fetch(`${service.url}/metrics`)).text(), /feecast_chain_reorgs_total\{chain="evm-31337"\} 1/);
+
+  await anvil.stop();
+  await eventually("the node shows as down", async () => (await service.get("/chains")).chains[0].nodeUp === false);
+  const restarted = await startAnvil(t, port);
+  await restarted.rpc("evm_mine");
+  await mineAsForetold(restarted, service, [10, 0, 6]);
+});
+
+test("viem and ethers work against it unchanged", async (t) => {
+  const { anvil, service } = await start(t);
+  await anvil.rpc("evm_mine");
+  await mineAsForetold(anvil, service, [10, 4, 8, 0, 9]);
+  const { priorityBucket, normalBuckets } = await service.get("/estimate");
+  const [tip, baseFee] = [BigInt(priorityBucket.tip), (await anvil.client.getBlock()).baseFeePerGas];
+
+  const viem = createPublicClient({ transport: http(`${service.url}/rpc`) });
+  assert.deepEqual(await viem.estimateFeesPerGas(), { maxPriorityFeePerGas: tip, maxFeePerGas: (baseFee * 12n) / 10n + tip });
+  const query = { blockCount: 5, rewardPercentiles: [10, 55, 90] };
+  const [ours, theirs] = [await viem.getFeeHistory(query), await anvil.client.getFeeHistory(query)];
+  for (const field of ["oldestBlock", "baseFeePerGas", "gasUsedRatio", "reward"]) assert.deepEqual(ours[field], theirs[field]);
+
+  const ethers = new JsonRpcProvider(`${service.url}/rpc`);
+  t.after(() => ethers.destroy());
+  const { gasPrice, maxFeePerGas, maxPriorityFeePerGas } = await ethers.getFeeData();
+  assert.deepEqual([gasPrice, maxFeePerGas, maxPriorityFeePerGas], [BigInt(priorityBucket.feerate), 2n * baseFee + tip, tip]);
+
+  // The recipe of docs/wallets.md, which gives viem our cap too.
+  const estimateFeesPerGas = async () => {
+    const bucket = (await (await fetch(`${service.url}/estimate`)).json()).normalBuckets[0];
+    return { maxFeePerGas: BigInt(bucket.maxFee), maxPriorityFeePerGas: BigInt(bucket.tip) };
+  };
+  const chain = defineChain({ ...foundry, fees: { estimateFeesPerGas } });
+  const fees = await createPublicClient({ chain, transport: http(anvil.url) }).estimateFeesPerGas();
+  const wallet = createWalletClient({ chain, account: anvil.accounts[1], transport: http(anvil.url) });
+  const sent = await anvil.client.getTransaction({ hash: await wallet.sendTransaction({ to: anvil.accounts[0], ...fees }) });
+  assert.equal(sent.maxFeePerGas, BigInt(normalBuckets[0].maxFee));
+});
+
+test("in overfull blocks, the priority bid is mined next and a bid at the floor waits", async (t) => {
+  const { anvil, service } = await start(t);
+  // Each round brings more transfers than a block holds, and rivals' tips vary from round to round.
+  const crowd = async (round) => {
+    for (let index = 0; index < TRANSFERS_PER_BLOCK + 2; index++) {
+      await anvil.send(index, parseGwei("1") + BigInt(index * 1e7 + ((round * 7) % 5) * 1e8));
+    }
+  };
+  for (let round = 0; round < 20; round++) {
+    await anvil.rpc("anvil_dropAllTransactions");
+    await crowd(round);
+    await anvil.rpc("evm_mine");
+    await level(anvil, service);
+  }
+  const { priorityBucket } = await service.get("/estimate");
+  await anvil.rpc("anvil_dropAllTransactions");
+  const atTheFloor = await anvil.send(50, 0n);
+  await crowd(20);
+  const advised = await anvil.send(51, BigInt(priorityBucket.tip), BigInt(priorityBucket.maxFee));
+  await anvil.rpc("evm_mine");
+  const { transactions } = await anvil.client.getBlock();
+  assert.equal(transactions.length, TRANSFERS_PER_BLOCK);
+  assert.ok(transactions.includes(advised) && !transactions.includes(atTheFloor));
+});
