@@ -135,7 +135,7 @@ impl Chain {
         let forks_here = claimed_parent.is_some() && claimed_parent == parent_hash.or(known.parent_hash.as_deref());
         if !forks_here || (block.hash.is_some() && block.hash == known.hash) {
             return Err(ChainError::Conflict(
-                "`height`: the chain has another block here; a reorg needs a new `hash` and the `parentHash` of our block before it".into(),
+                "`height`: the chain has another block here; a reorg needs a new `hash` and the `parentHash` of our block before it, or add ?resync=true to start afresh".into(),
             ));
         }
         if !self.rewind.reaches(block.height) {
@@ -151,11 +151,17 @@ impl Chain {
         self.rewind.record(&self.state, step.clone());
         match step {
             Step::Block(block) => {
+                let anchors = self.state.is_none();
                 let state = match self.state.take() {
                     Some(state) => state,
                     None => Arc::new(State::new(self.spec.params.anchor(&block)?, block.height)),
                 };
-                Arc::make_mut(self.state.insert(state)).apply(block, &self.spec.policy)?;
+                let state = Arc::make_mut(self.state.insert(state));
+                state.apply(block, &self.spec.policy)?;
+                if anchors {
+                    // Its price may be one that the rule skips, but we had computed none to differ from.
+                    state.drift = 0;
+                }
             }
             Step::DaCosts(record) => match self.state.as_mut().map(|state| &mut Arc::make_mut(state).rule) {
                 Some(AnyRule::FuelV1(rule)) => rule.record_da_costs(&record)?,

@@ -8,6 +8,7 @@ use reqwest::StatusCode;
 
 use super::client::{ServiceClient, Target, success};
 use super::{Outcome, output};
+use crate::chain::HISTORY_BLOCKS;
 use crate::config::Secret;
 use crate::event::Block;
 use crate::input::file::{self, BlockFile};
@@ -71,8 +72,10 @@ pub fn run(args: &FeedArgs) -> Outcome {
             batch_blocks = count / 2;
             continue;
         }
-        state = success(reply).map_err(|error| match total - rest.len() {
-            0 => format!("{}. Nothing was posted", error.to_string().replace("add ?resync=true", "use --resync")),
+        let with_our_flag =
+            |error: Box<dyn std::error::Error + Send + Sync>| error.to_string().replace("?resync=true", "--resync");
+        state = success(reply).map_err(with_our_flag).map_err(|error| match total - rest.len() {
+            0 => format!("{error}. Nothing was posted"),
             _ => format!(
                 "{error}. The blocks before {} are in; feed the mended file again to go on from there",
                 rest[0].height
@@ -91,7 +94,7 @@ pub fn run(args: &FeedArgs) -> Outcome {
     output::print(&(output::printable(&summary) + "\n"))
 }
 
-/// The blocks to post, and the number that the chain holds. The newest of those is posted again,
+/// The blocks to post, and the number that the chain holds. Those in its history are posted again,
 /// so that the service checks that the file and the chain agree.
 fn unposted<'a>(client: &ServiceClient, chain: &str, blocks: &'a [Block]) -> Outcome<(&'a [Block], usize)> {
     let reply = client.send(&["chains", chain, "state"], None, None)?;
@@ -99,11 +102,13 @@ fn unposted<'a>(client: &ServiceClient, chain: &str, blocks: &'a [Block]) -> Out
         return Ok((blocks, 0));
     }
     let height = success(reply)?["height"].as_u64().unwrap_or(0);
-    let history = success(client.send(&["chains", chain, "history"], Some("blocks=1"), None)?)?;
+    let history =
+        success(client.send(&["chains", chain, "history"], Some(&format!("blocks={HISTORY_BLOCKS}")), None)?)?;
     let held = blocks.partition_point(|block| block.height <= height);
     // A chain that has only its `initial` state keeps no block to compare.
-    let overlap = usize::from(history["blocks"].get(0).is_some() || held == blocks.len());
-    Ok((&blocks[held.saturating_sub(overlap)..], held))
+    let oldest = history["blocks"][0]["height"].as_u64();
+    let forgotten = oldest.map_or(held, |oldest| blocks.partition_point(|block| block.height < oldest));
+    Ok((&blocks[forgotten.min(blocks.len().saturating_sub(1))..], held))
 }
 
 /// JSON Lines of the first blocks, and their number.

@@ -13,6 +13,7 @@ use std::process::ExitCode;
 
 use clap::{Args, CommandFactory, Parser, Subcommand};
 
+use crate::chain::ChainSpec;
 use crate::config::{Config, Sources, Storage};
 
 /// A command's error is a message for its user.
@@ -113,11 +114,12 @@ fn check_config(args: &ConfigArgs) -> Outcome {
     for (name, chain) in &config.chains {
         let default = if config.default_chain.as_ref() == Some(name) { ", the default" } else { "" };
         let follows = if chain.follow.is_some() { ", follows a node" } else { "" };
-        text += &format!(
-            "chain {name}: {}, {} s blocks{follows}{default}\n",
-            chain.spec.params.name(),
-            chain.spec.policy.block_time
-        );
+        let ChainSpec { params, policy, chain_id, .. } = &chain.spec;
+        let id = chain_id.map_or_else(String::new, |id| format!("chain_id {id}, "));
+        text += &format!("chain {name}: {}, {} s blocks{follows}{default}\n", params.name(), policy.block_time);
+        let tagged = serde_json::to_value(params)?;
+        let values = tagged.as_object().and_then(|tagged| tagged.values().next()).unwrap_or(&tagged);
+        text += &format!("  {id}min_tip {}, params {values}\n", policy.min_tip);
     }
     output::print(&text)
 }

@@ -1,8 +1,12 @@
 //! Runs the service.
 
+use std::net::SocketAddr;
 use std::pin::pin;
+use std::sync::Arc;
+use std::time::Duration;
 
 use clap::Args;
+use serde_json::json;
 use tokio::net::{TcpListener, TcpSocket};
 use tokio::task::JoinSet;
 
@@ -16,6 +20,8 @@ use crate::{follow, lab};
 const ACCEPT_BACKLOG: u32 = 4096;
 /// Kept back from connections, for refusals and for the process itself.
 const SPARE_FILES: u64 = 320;
+const IDENTIFY_PATIENCE: Duration = Duration::from_secs(1);
+const AWAITED_CHAIN: &str = "awaited-node";
 
 #[derive(Args)]
 pub struct ServeArgs {
@@ -39,10 +45,13 @@ pub fn run(args: &ServeArgs) -> Outcome {
     if args.demo && !matches!(std::mem::replace(&mut config.storage, Storage::Memory), Storage::Memory) {
         tracing::info!("the demo leaves the configured storage alone");
     }
+    if matches!(config.storage, Storage::Memory) {
+        tracing::info!("state is in memory only, so a restart forgets it; storage.dir keeps it");
+    }
     let runtime = tokio::runtime::Builder::new_multi_thread().enable_all().build()?;
     let outcome = runtime.block_on(serve(config, node_url, args.demo));
     // Every write that was acknowledged is durable, so a long query need not be waited for.
-    runtime.shutdown_timeout(std::time::Duration::from_secs(1));
+    runtime.shutdown_timeout(Duration::from_secs(1));
     outcome
 }
 
@@ -62,7 +71,14 @@ fn fit_to_open_files(config: &mut Config) {
     }
 }
 
-fn bind(address: std::net::SocketAddr) -> std::io::Result<TcpListener> {
+fn listen(address: SocketAddr) -> Outcome<TcpListener> {
+    let listener =
+        bind(address).map_err(|error| format!("cannot listen on {address}: {error}; choose another with --listen"))?;
+    tracing::info!("listening on http://{}", listener.local_addr()?);
+    Ok(listener)
+}
+
+fn bind(address: SocketAddr) -> std::io::Result<TcpListener> {
     let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
     #[cfg(unix)]
     socket.set_reuseaddr(true)?;
@@ -70,71 +86,67 @@ fn bind(address: std::net::SocketAddr) -> std::io::Result<TcpListener> {
     socket.listen(ACCEPT_BACKLOG)
 }
 
+/// If the node of `--follow` is slow to name its chain, the service runs meanwhile with a chain that
+/// has no data in its place, so that other chains are served and readiness says what is missing.
 async fn serve(mut config: Config, node_url: Option<Secret>, demo: bool) -> Outcome {
     let mut stop = pin!(stop_signal()?);
-    let address = config.server.listen;
-    let listen = || -> Outcome<TcpListener> {
-        let listener = bind(address)
-            .map_err(|error| format!("cannot listen on {address}: {error}; choose another with --listen"))?;
-        tracing::info!("listening on http://{}", listener.local_addr()?);
-        Ok(listener)
-    };
-    let mut early_listener = None;
+    let mut host = Host { demo, listener: None, app: None };
     if let Some(url) = node_url {
-        let Some((name, entry)) = identify_node(&config, &url, &mut early_listener, &listen, &mut stop).await? else {
-            return Ok(());
-        };
+        let mut identify = pin!(follow::identify(&url));
+        let mut identified = tokio::time::timeout(IDENTIFY_PATIENCE, &mut identify).await.ok();
+        if identified.is_none() {
+            let (mut waiting, entry) = (config.clone(), json!({"mechanism": "eip1559", "follow": url.expose()}));
+            waiting.add_followed(AWAITED_CHAIN, ChainConfig::parse(AWAITED_CHAIN, entry)?, demo)?;
+            host.run(waiting, Some(AWAITED_CHAIN), &mut stop, async { identified = Some(identify.await) }).await?;
+        }
+        let Some((name, entry)) = identified.transpose()? else { return Ok(()) };
         config.add_followed(&name, ChainConfig::parse(&name, entry)?, demo)?;
     }
-    config.chains.values_mut().for_each(|chain| chain.spec.simulated = demo && chain.follow.is_none());
-    if matches!(config.storage, Storage::Memory) {
-        tracing::info!("state is in memory only, so a restart forgets it; storage.dir keeps it");
-    }
-
-    let service = tokio::select! {
-        service = Service::start(&config) => service?,
-        () = &mut stop => return Ok(()),
-    };
-    let mut feeds = JoinSet::new();
-    for (seed, (chain, settings)) in (0..).zip(service.chains().zip(config.chains.values())) {
-        if let Some(settings) = &settings.follow {
-            feeds.spawn(follow::task(chain.clone(), settings)?);
-        } else if demo {
-            feeds.spawn(lab::demo::start(chain.clone(), seed).await?);
-        }
-    }
-    let listener = early_listener.map_or_else(listen, Ok)?;
-    http::serve(&listener, App::new(service, &config), stop).await;
+    host.run(config, None, &mut stop, std::future::pending()).await?;
     tracing::info!("stopped");
     Ok(())
 }
 
-/// Asks the node for its chain. If it is slow to answer, a chain with no data is served meanwhile,
-/// so that health checks pass and readiness says why not. Nothing, if we are stopped first.
-async fn identify_node(
-    config: &Config,
-    url: &Secret,
-    listener: &mut Option<TcpListener>,
-    listen: &impl Fn() -> Outcome<TcpListener>,
-    stop: &mut (impl Future<Output = ()> + Unpin),
-) -> Outcome<Option<(String, serde_json::Value)>> {
-    let mut identify = pin!(follow::identify(url));
-    if let Ok(identified) = tokio::time::timeout(std::time::Duration::from_secs(1), &mut identify).await {
-        return Ok(Some(identified?));
-    }
-    let placeholder = ChainConfig::parse("node", serde_json::json!({"mechanism": "eip1559", "follow": url.expose()}))?;
-    let mut waiting = config.clone();
-    waiting.chains = [("node".into(), placeholder)].into();
-    (waiting.default_chain, waiting.storage) = (Some("node".into()), Storage::Memory);
-    let (app, mut identified) = (App::new(Service::start(&waiting).await?, &waiting), None);
-    let answered_or_stopped = async {
-        tokio::select! {
-            answer = identify => identified = Some(answer),
-            () = stop => {}
+/// What lasts from one set of chains to the next.
+struct Host {
+    demo: bool,
+    listener: Option<TcpListener>,
+    app: Option<Arc<App>>,
+}
+
+impl Host {
+    /// Feeds all chains but the `unfed` one, and serves them until `stop` or `outdated` resolves.
+    async fn run(
+        &mut self,
+        mut config: Config,
+        unfed: Option<&str>,
+        stop: &mut (impl Future<Output = ()> + Unpin),
+        outdated: impl Future<Output = ()>,
+    ) -> Outcome {
+        config.chains.values_mut().for_each(|chain| chain.spec.simulated = self.demo && chain.follow.is_none());
+        let service = tokio::select! {
+            service = Service::start(&config, self.app.as_ref().map(|app| &app.service)) => service?,
+            () = &mut *stop => return Ok(()),
+        };
+        let mut feeds = JoinSet::new();
+        let fed = service.chains().zip(config.chains.values()).filter(|(chain, _)| unfed != Some(&chain.spec.name));
+        for (seed, (chain, settings)) in (0..).zip(fed) {
+            if let Some(settings) = &settings.follow {
+                feeds.spawn(follow::task(chain.clone(), settings)?);
+            } else if self.demo {
+                feeds.spawn(lab::demo::start(chain.clone(), seed).await?);
+            }
         }
-    };
-    http::serve(listener.insert(listen()?), app, answered_or_stopped).await;
-    Ok(identified.transpose()?)
+        let listener = self.listener.take().map_or_else(|| listen(config.server.listen), Ok)?;
+        let until = async {
+            tokio::select! {
+                () = stop => {}
+                () = outdated => {}
+            }
+        };
+        http::serve(self.listener.insert(listener), self.app.insert(App::new(service, &config)).clone(), until).await;
+        Ok(())
+    }
 }
 
 #[cfg(unix)]

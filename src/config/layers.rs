@@ -23,6 +23,7 @@ const TEXT_KEYS: [&str; 9] = [
     "follow",
     "unit",
 ];
+const TOKEN_KEYS: [&str; 2] = ["ingest_token", "ingest_token_file"];
 /// Variables that stand for flags.
 const FLAG_VARIABLES: [&str; 3] = ["config", "url", "token"];
 
@@ -37,6 +38,14 @@ pub fn merge(sources: &Sources, variables: BTreeMap<String, String>) -> Result<L
     let preset_chains = settings.get("chains").is_none();
     if preset_chains {
         settings["chains"] = presets::names().map(|name| (name, json!({"preset": name}))).collect();
+    }
+    // A token from a variable replaces the file's, in whichever form the file has it.
+    if TOKEN_KEYS
+        .iter()
+        .any(|key| variables.keys().any(|name| name.eq_ignore_ascii_case(&format!("FEECAST_SERVER__{key}"))))
+        && let Some(Value::Object(server)) = settings.get_mut("server")
+    {
+        server.retain(|key, _| !TOKEN_KEYS.contains(&key.as_str()));
     }
     let mut warnings = Vec::new();
     for (variable, text) in variables {
@@ -107,7 +116,7 @@ pub fn parse_table(text: &str, format: FileFormat) -> Result<Map<String, Value>,
         };
     }
     let table = config::File::from_str(text, format).collect();
-    table.and_then(|table| config::Value::new(None, table).try_deserialize()).map_err(|error| {
+    let table = table.and_then(|table| config::Value::new(None, table).try_deserialize()).map_err(|error| {
         // The parser quotes the line at fault, which may hold a secret.
         let is_quote = |line: &str| line.trim_start_matches(|c: char| c == ' ' || c.is_ascii_digit()).starts_with('|');
         error
@@ -116,5 +125,15 @@ pub fn parse_table(text: &str, format: FileFormat) -> Result<Map<String, Value>,
             .filter(|line| !is_quote(line) && !line.trim().is_empty())
             .collect::<Vec<_>>()
             .join(": ")
+    })?;
+    // TOML has no null, so one stands for a float that JSON lacks. It would pass for an absent key.
+    key_of_null(&table).map_or(Ok(table), |key| Err(format!("`{key}`: it must be a finite number")))
+}
+
+fn key_of_null(table: &Map<String, Value>) -> Option<String> {
+    table.iter().find_map(|(key, value)| match value {
+        Value::Null => Some(key.clone()),
+        Value::Object(inner) => key_of_null(inner).map(|rest| format!("{key}.{rest}")),
+        _ => None,
     })
 }

@@ -99,7 +99,8 @@ impl Config {
     /// Adds the chain of `--follow`, or gives its node to a configured chain with the same id. It
     /// becomes the default unless one is named, and replaces the presets unless they are kept.
     pub fn add_followed(&mut self, name: &str, followed: ChainConfig, keep_presets: bool) -> Result<(), Refusal> {
-        let same_id = self.chains.iter_mut().find(|(_, chain)| chain.spec.chain_id == followed.spec.chain_id);
+        let id = followed.spec.chain_id;
+        let same_id = self.chains.iter_mut().find(|(_, chain)| id.is_some() && chain.spec.chain_id == id);
         let name = match same_id {
             Some((name, chain)) => {
                 chain.follow = followed.follow;

@@ -30,7 +30,7 @@ impl App {
 }
 
 pub fn no_data(chain: &LiveChain) -> Problem {
-    let remedy = if chain.follows_a_node {
+    let remedy = if chain.follows_a_node() {
         "its node has not given a block"
     } else {
         "post its first event, or run with --demo"
@@ -98,9 +98,12 @@ impl<'a> Query<'a> {
         let parse = |text: &str| {
             let value = text.parse().ok().or_else(|| parse_u64(text).ok().map(|whole| whole as f64));
             let (low, high) = (range.start(), range.end());
-            value
-                .filter(|value| range.contains(value))
-                .ok_or_else(|| bad(name, format!("{:?} is not a number from {low:?} to {high:?}", excerpt(text))))
+            let refuse = || {
+                let span =
+                    if *high == f64::MAX { format!("of {low} or more") } else { format!("from {low} to {high}") };
+                bad(name, format!("{:?} is not a plain number {span}", excerpt(text)))
+            };
+            value.filter(|value| range.contains(value)).ok_or_else(refuse)
         };
         self.text(name).map(parse).transpose()
     }

@@ -119,7 +119,7 @@ const READINGS: [(&str, &str, MetricType, Reading); 8] = [
     ),
     ("feecast_chain_reorgs", "Reorgs unwound", MetricType::Counter, |_, view| Some(view?.reorgs as f64)),
     ("feecast_chain_node_up", "1 if the followed node answers", MetricType::Gauge, |chain, _| {
-        chain.follows_a_node.then(|| chain.node_up().into())
+        chain.follows_a_node().then(|| chain.node_up().into())
     }),
     ("feecast_chain_storage_up", "1 if the journal works", MetricType::Gauge, |chain, _| {
         Some(chain.storage_up().into())

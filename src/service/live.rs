@@ -10,7 +10,6 @@ use tokio::sync::broadcast;
 use super::writer::{WriteError, Writer};
 use super::{Published, now_ms};
 use crate::chain::{ChainSpec, Change, Event};
-use crate::config::ChainConfig;
 use crate::journal::Journal;
 
 /// A listener that falls further behind than this misses the updates between.
@@ -25,7 +24,7 @@ pub enum Update {
 
 pub struct LiveChain {
     pub spec: Arc<ChainSpec>,
-    pub follows_a_node: bool,
+    follows_a_node: AtomicBool,
     published: ArcSwapOption<Published>,
     writer: Arc<tokio::sync::Mutex<Writer>>,
     updates: broadcast::Sender<Update>,
@@ -37,17 +36,17 @@ pub struct LiveChain {
 
 impl LiveChain {
     pub(super) async fn restore(
-        config: &ChainConfig,
+        spec: &ChainSpec,
         journal: Option<Box<dyn Journal>>,
         mempool_limit: usize,
     ) -> Result<Arc<Self>, String> {
-        let (spec, follows_a_node) = (Arc::new(config.spec.clone()), config.follow.is_some());
+        let spec = Arc::new(spec.clone());
         let restore = move || {
             let mut writer = Writer::restore(spec.clone(), journal, mempool_limit)?;
             let view = writer.take_change().and_then(|chain| chain.view());
             Ok(Arc::new(Self {
                 spec,
-                follows_a_node,
+                follows_a_node: AtomicBool::new(false),
                 published: ArcSwapOption::from_pointee(view.map(Published::new)),
                 writer: Arc::new(writer.into()),
                 updates: broadcast::Sender::new(UPDATE_BACKLOG),
@@ -117,6 +116,14 @@ impl LiveChain {
 
     pub fn storage_up(&self) -> bool {
         self.storage_up.load(Ordering::Relaxed)
+    }
+
+    pub fn follows_a_node(&self) -> bool {
+        self.follows_a_node.load(Ordering::Relaxed)
+    }
+
+    pub(super) fn set_follows_a_node(&self, follows: bool) {
+        self.follows_a_node.store(follows, Ordering::Relaxed);
     }
 
     /// Whether the last exchange with the followed node went well.

@@ -32,6 +32,7 @@ pub fn now_ms() -> u64 {
 }
 
 pub struct Service {
+    store: Arc<Store>,
     chains: BTreeMap<String, Arc<LiveChain>>,
     default: Option<Arc<LiveChain>>,
     /// Dropping the service ends these.
@@ -39,13 +40,23 @@ pub struct Service {
 }
 
 impl Service {
-    /// Restores every chain. Nothing stored is changed until a chain is written to.
-    pub async fn start(config: &Config) -> Result<Self, String> {
-        let store = Store::open(&config.storage).await?;
+    /// Restores every chain, or takes it over from a `previous` service on the same storage. Nothing
+    /// stored is changed until a chain is written to.
+    pub async fn start(config: &Config, previous: Option<&Self>) -> Result<Self, String> {
+        let store = match previous {
+            Some(previous) => previous.store.clone(),
+            None => Arc::new(Store::open(&config.storage).await?),
+        };
         let (mut chains, mut tasks) = (BTreeMap::new(), JoinSet::new());
         for (name, chain) in &config.chains {
             let changes = store.changes(name).await?;
-            let live = LiveChain::restore(chain, store.journal(name), config.limits.mempool_transactions).await?;
+            let live = match previous.and_then(|previous| previous.chain(name)).filter(|live| !live.spec.simulated) {
+                Some(live) => live.clone(),
+                None => {
+                    LiveChain::restore(&chain.spec, store.journal(name), config.limits.mempool_transactions).await?
+                }
+            };
+            live.set_follows_a_node(chain.follow.is_some());
             if let Some(changes) = changes {
                 tasks.spawn(keep_up(live.clone(), changes));
             }
@@ -53,7 +64,7 @@ impl Service {
         }
         tasks.spawn(watch_the_clock(chains.values().cloned().collect()));
         let default = config.default_chain.as_ref().and_then(|name| chains.get(name)).cloned();
-        Ok(Self { chains, default, _tasks: tasks })
+        Ok(Self { store, chains, default, _tasks: tasks })
     }
 
     pub fn chain(&self, name: &str) -> Option<&Arc<LiveChain>> {

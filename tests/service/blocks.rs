@@ -127,6 +127,21 @@ fn a_posted_price_overrides_ours_and_counts_as_drift() {
 }
 
 #[test]
+fn a_first_price_that_the_rule_skips_is_no_drift() {
+    let server = Server::with_chain(json!({"preset": "avalanche-c"}));
+    assert_eq!(server.feed(&[json!({"height": 1, "timestamp": now(), "used": 0, "price": GWEI})])["drift"], 0);
+}
+
+#[test]
+fn milliseconds_given_as_seconds_are_refused() {
+    let server = Server::with_chain(json!({"preset": "avalanche-c"}));
+    let at = |height: u64, timestamp: u64| json!({"height": height, "timestamp": timestamp, "used": 0, "price": 1});
+    server.feed(&[at(1, 1_800_000_000)]);
+    server.post("/blocks", at(2, 1_800_000_002_000)).is_problem(422, "invalid_event", &["timestampMs"]);
+    server.feed(&[at(2, 1_800_000_002)]);
+}
+
+#[test]
 fn a_heartbeat_lets_a_time_based_price_decay_and_silence_does_not() {
     for preset in ["avalanche-c", "avalanche-sae", "avalanche-validators"] {
         let server = Server::with_chain(json!({"preset": preset, "stale_after_seconds": 30}));

@@ -27,6 +27,15 @@ fn variables_override_the_file_and_flags_override_both() {
 }
 
 #[test]
+fn a_token_in_a_variable_replaces_a_token_file() {
+    let folder = Folder::new();
+    let file = folder.write("a.toml", "[server]\ningest_token_file = \"absent\"\n");
+    let check = || feecast(&["check-config", "--config", &file]);
+    assert_mentions(&fails(&mut check()), &["ingest_token_file"]);
+    assert_mentions(&succeeds(check().env("FEECAST_SERVER__INGEST_TOKEN", "x")), &["writes need the token"]);
+}
+
+#[test]
 fn a_mistake_stops_the_start_with_the_key_and_the_reason_and_no_secret() {
     let folder = Folder::new();
     let cases = [
@@ -49,6 +58,7 @@ fn a_mistake_stops_the_start_with_the_key_and_the_reason_and_no_secret() {
         ("[server]\ningest_token = hunter2", "line 2"),
         ("[server]\ningest_token = [\"hunter2\"]", "`server.ingest_token`"),
         ("[storage]\ndir = \"d\"\nnats_url = \"nats://u:hunter2@x\"", "not both"),
+        ("[chains.a]\npreset = \"base\"\nblock_time = nan", "`chains.a.block_time`: it must be a finite number"),
         ("[limits]\nstreams = 0", "`limits.streams`"),
     ];
     for (text, reason) in cases {

@@ -89,4 +89,7 @@ fn feeding_again_goes_on_where_the_chain_is_and_fits_the_services_limits() {
         &["Fed 200 blocks", "100 were there", "height 300"],
     );
     assert_mentions(&fails(&mut feed(&server, &folder.write("other", json_lines(&market(2, 310))))), &["409"]);
+    let mut altered = blocks;
+    altered[150]["used"] = 1.into();
+    assert_mentions(&fails(&mut feed(&server, &folder.write("altered", json_lines(&altered)))), &["409", "block 151"]);
 }

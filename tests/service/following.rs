@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use crate::mock_node::{Fault, HISTORY_TIP, MockNode, RECEIPT_TIP, SECRET};
 use crate::support::blocks::{market, with};
-use crate::support::{Server, amount, eventually};
+use crate::support::{Folder, Reply, Server, amount, eventually};
 
 fn follow(node: &MockNode, settings: Value) -> Server {
     Server::with_chain(with(json!({"preset": "ethereum", "follow": node.url, "poll_seconds": 0.02}), settings))
@@ -107,11 +107,25 @@ fn the_flag_chooses_the_preset_by_chain_id_and_outlasts_a_dead_node() {
     server.get("/healthz").ok();
     server.get("/readyz").is_problem(503, "not_ready", &["node is failing"]);
     node.fail(None);
-    let chain =
-        || crate::support::Reply::try_of(server.request("GET", "/estimate")).map(|reply| reply.json["chain"].clone());
+    let chain = || Reply::try_of(server.request("GET", "/estimate")).map(|reply| reply.json["chain"].clone());
     eventually("the chain is known", || chain().is_ok_and(|chain| chain == "base"));
 
     let unknown = MockNode::start(777, 5);
     let server = Server::with_args(&["--follow", &unknown.url]);
     eventually("the chain is known", || server.get("/estimate").json["chain"] == "evm-777");
+}
+
+#[test]
+fn other_chains_are_served_and_kept_while_the_flags_node_is_awaited() {
+    let (node, folder) = (MockNode::start(8453, 5), Folder::new());
+    node.fail(Some(Fault::Http(503)));
+    let config = folder.write("config.json", json!({"chains": {"other": {"preset": "gnosis"}}}).to_string());
+    let server = Server::with_args(&["--follow", &node.url, "--config", &config]);
+    server.post("/chains/other/blocks", json!(market(1, 3))).ok();
+    node.fail(None);
+    eventually("the chain is known", || {
+        Reply::try_of(server.request("GET", "/chains/base/estimate")).is_ok_and(|reply| reply.status == 200)
+    });
+    assert_eq!(server.get("/chains/other/state").ok()["height"], 3);
+    assert_eq!(server.get("/chains").ok()["chains"].as_array().unwrap().len(), 2);
 }

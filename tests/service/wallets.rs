@@ -57,6 +57,16 @@ fn fee_history_takes_what_either_client_takes() {
 }
 
 #[test]
+fn a_used_block_with_unknown_tips_shows_the_least_tip() {
+    let server = Server::with_chain(json!({"preset": "ethereum", "min_tip": 16}));
+    server.feed(&anchored(GWEI, [block(1, 0), block(2, 50)]));
+    assert_eq!(
+        server.rpc("eth_feeHistory", json!([2, "latest", [20]]))["result"]["reward"],
+        json!([["0x0"], ["0x10"]])
+    );
+}
+
+#[test]
 fn blob_fees_follow_the_schedule() {
     let schedule = json!([{"from": 0, "target": 3, "max": 6, "update_fraction": 3_338_477, "reserve_price": true}]);
     // e^10 and e^(10 + 3 x 131072 / 3338477); under the reserve price the excess grows by half of any use.

@@ -9,6 +9,7 @@ use axum::response::Response;
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::as_of::{AsOf, as_of};
 use crate::chain::{Estimate, View};
 use crate::estimate::{Bucket, Feerate, Forecast, Offer, Wait};
 use crate::http::App;
@@ -17,28 +18,9 @@ use crate::http::problem::Code;
 use crate::http::reply::{self, Reply};
 use crate::mechanism::AnyParams;
 use crate::service::now_ms;
-use crate::units::Height;
 
 const MAX_DEADLINE_SECONDS: f64 = 7.0 * 86_400.0;
 const MAX_FORECAST_BLOCKS: u64 = 10_000;
-
-/// A reply, with the moment that it speaks of.
-#[derive(Serialize, ToSchema)]
-struct AsOf<T> {
-    chain: String,
-    height: Height,
-    unit: String,
-    stale: bool,
-    simulated: bool,
-    #[serde(flatten)]
-    answer: T,
-}
-
-fn as_of(view: &View, answer: impl Serialize) -> Response {
-    let (spec, stale) = (&view.spec, view.is_stale(now_ms()));
-    let (chain, unit) = (spec.name.clone(), spec.unit.clone());
-    reply::json(&AsOf { chain, height: view.state.height, unit, stale, simulated: spec.simulated, answer })
-}
 
 /// A cache may be a small part of a block behind.
 fn cache_control(block_time: f64, stale: bool) -> HeaderValue {

@@ -1,6 +1,7 @@
 //! Our own routes.
 
 mod advice;
+mod as_of;
 mod chain;
 mod rent;
 mod service;

@@ -8,12 +8,14 @@ use serde::Serialize;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use utoipa::ToSchema;
 
+use super::as_of::{AsOf, as_of};
 use crate::http::App;
 use crate::http::extract::{Query, not_supported, published, required};
 use crate::http::problem::{Code, Problem};
-use crate::http::reply::{self, Reply};
+use crate::http::reply::Reply;
 use crate::mechanism::acp77::{Acp77, RentQuery};
 use crate::mechanism::{AnyParams, AnyRule};
+use crate::service::Published;
 use crate::units::Amount;
 
 /// A sum of more runs than this takes over a few tens of milliseconds.
@@ -31,11 +33,11 @@ impl Default for RentWorkers {
     }
 }
 
-fn rule(app: &App, uri: &Uri) -> Result<Acp77, Problem> {
+fn rule(app: &App, uri: &Uri) -> Result<(Acp77, Arc<Published>), Problem> {
     let chain = app.chain(uri)?;
     let published = matches!(chain.spec.params, AnyParams::Acp77(_)).then(|| published(chain)).transpose()?;
-    match published.as_ref().map(|published| &published.view.state.rule) {
-        Some(AnyRule::Acp77(rule)) => Ok(**rule),
+    match published {
+        Some(ref published) if let AnyRule::Acp77(rule) = &published.view.state.rule => Ok((**rule, published.clone())),
         _ => Err(not_supported(chain, "validator rent")),
     }
 }
@@ -77,12 +79,12 @@ struct Cost {
 /// ACP-77: what one validator pays over a time, at the present count
 #[utoipa::path(get, path = "/validator-cost", tag = "advice",
     params(("seconds" = u64, Query, description = "From the last block's time", example = 86400)),
-    responses((status = 200, description = "The exact cost", body = Cost),
+    responses((status = 200, description = "The exact cost", body = AsOf<Cost>),
         (status = 422, description = "The sum is too long", body = Problem, content_type = "application/problem+json")))]
 pub async fn validator_cost(State(app): State<Arc<App>>, uri: Uri) -> Reply {
-    let rule = rule(&app, &uri)?;
+    let (rule, published) = rule(&app, &uri)?;
     let seconds = required(Query::parse(&uri, &["seconds"])?.integer("seconds", u64::MAX)?, "seconds")?;
-    Ok(reply::json(&Cost { cost: answer(&app, "seconds", move || rule.cost(seconds)).await? }))
+    Ok(as_of(&published.view, Cost { cost: answer(&app, "seconds", move || rule.cost(seconds)).await? }))
 }
 
 #[derive(Serialize, ToSchema)]
@@ -97,12 +99,15 @@ struct Runway {
         ("balance" = u64, Query, description = "In nAVAX", example = 1000000000),
         ("maxSeconds" = Option<u64>, Query, description = "The longest answer wanted; a year by default"),
     ),
-    responses((status = 200, description = "The exact runway", body = Runway),
+    responses((status = 200, description = "The exact runway", body = AsOf<Runway>),
         (status = 422, description = "The sum is too long", body = Problem, content_type = "application/problem+json")))]
 pub async fn validator_runway(State(app): State<Arc<App>>, uri: Uri) -> Reply {
-    let rule = rule(&app, &uri)?;
+    let (rule, published) = rule(&app, &uri)?;
     let query = Query::parse(&uri, &["balance", "maxSeconds"])?;
     let balance = Amount(required(query.integer("balance", u64::MAX)?, "balance")?);
     let max_seconds = query.integer("maxSeconds", u64::MAX)?.unwrap_or(365 * 86_400);
-    Ok(reply::json(&Runway { seconds: answer(&app, "maxSeconds", move || rule.runway(balance, max_seconds)).await? }))
+    Ok(as_of(
+        &published.view,
+        Runway { seconds: answer(&app, "maxSeconds", move || rule.runway(balance, max_seconds)).await? },
+    ))
 }

@@ -57,7 +57,7 @@ impl<'a> ChainSummary<'a> {
             height: published.as_ref().map(|published| published.view.state.height),
             stale: published.is_none_or(|published| published.view.is_stale(now_ms())),
             simulated: spec.simulated,
-            node_up: chain.follows_a_node.then(|| chain.node_up()),
+            node_up: chain.follows_a_node().then(|| chain.node_up()),
             storage_up: chain.storage_up(),
         }
     }

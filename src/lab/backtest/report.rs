@@ -58,7 +58,9 @@ impl Report {
             rows.extend(shown.into_iter().map(row));
             text +=
                 &format!("\nClearing tip: percentile {}\n{}", scores[0].clearing_percentile, table::render(&rows, 2));
-            if let Some(patient) = scores.iter().find(|score| score.strategy == "patient") {
+            if let Some(patient) =
+                scores.iter().find(|score| score.strategy == "patient" && score.total_saving.is_some())
+            {
                 let (median, total) = (percent(patient.median_saving, 1), percent(patient.total_saving, 1));
                 text += &format!("The patient bucket's median saving is {median}, and its total saving {total}.\n");
             }

@@ -10,6 +10,9 @@ use super::{Refusal, ensure, required};
 use crate::event::Block;
 use crate::units::Millis;
 
+const YEAR_2001_MS: Millis = 1_000_000_000_000;
+const YEAR_MS: Millis = 31_536_000_000;
+
 /// The time in an `initial` table, which has either key.
 fn initial_time(timestamp: Option<u64>, timestamp_ms: Option<u64>) -> Result<Millis, Refusal> {
     required(Block { timestamp, timestamp_ms, ..Block::default() }.time(), "timestamp")
@@ -19,6 +22,10 @@ fn initial_time(timestamp: Option<u64>, timestamp_ms: Option<u64>) -> Result<Mil
 fn block_time(block: &Block, previous: Millis) -> Result<Millis, Refusal> {
     let time = required(block.time(), "timestamp")?;
     let field = if block.timestamp_ms.is_some() { "timestampMs" } else { "timestamp" };
-    ensure!(time >= previous, field, "{time} ms is before the previous block's {previous} ms");
+    let remedy = "if that one's time was wrong, post it again, mended, with ?resync=true";
+    ensure!(time >= previous, field, "{time} ms is before the previous block's {previous} ms; {remedy}");
+    // Taken as seconds, it would put every later block in the past.
+    let in_milliseconds = previous >= YEAR_2001_MS && (previous..previous + YEAR_MS).contains(&(time / 1000));
+    ensure!(!in_milliseconds, field, "it is 1,000 times too large; `timestamp` is in seconds, and `timestampMs` in ms");
     Ok(time)
 }

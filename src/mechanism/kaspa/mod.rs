@@ -91,8 +91,8 @@ impl Kaspa {
             self.ready.keep_only(additions.iter().map(|transaction| transaction.id.as_str()));
         }
         update.remove.iter().for_each(|id| self.ready.remove(id));
-        for transaction in additions {
-            if self.ready.insert(transaction) {
+        for (transaction, is_new) in additions.iter().zip(self.ready.insert(additions)) {
+            if is_new {
                 self.average_mass =
                     self.average_mass * AVERAGE_DECAY + transaction.mass.0 as f64 * (1.0 - AVERAGE_DECAY);
             }

@@ -84,9 +84,11 @@ impl ReadySet {
         })
     }
 
-    /// Whether the id was new.
-    pub fn insert(&mut self, transaction: &Transaction) -> bool {
-        self.insert_digest(digest(&transaction.id), transaction.fee.0, transaction.mass.0)
+    /// For each, whether its id was new.
+    pub fn insert(&mut self, transactions: &[Transaction]) -> Vec<bool> {
+        self.insert_digests(
+            transactions.iter().map(|transaction| (digest(&transaction.id), transaction.fee.0, transaction.mass.0)),
+        )
     }
 
     pub fn remove(&mut self, id: &str) {
@@ -102,18 +104,29 @@ impl ReadySet {
         gone.iter().for_each(|id| self.remove_digest(id));
     }
 
-    fn insert_digest(&mut self, id: Id, fee: u64, mass: u64) -> bool {
-        if let Some(known) = self.by_id.insert(id, (fee, mass)) {
-            self.by_id.insert(id, known);
-            return false;
+    /// Each tree is filled in its own order, which spares most of the cache misses.
+    fn insert_digests(&mut self, transactions: impl Iterator<Item = (Id, u64, u64)>) -> Vec<bool> {
+        let mut by_id: Vec<_> =
+            transactions.enumerate().map(|(index, (id, fee, mass))| (id, index, fee, mass)).collect();
+        by_id.sort_unstable_by_key(|&(id, index, ..)| (id, index));
+        let mut is_new = vec![false; by_id.len()];
+        let admit = |(id, index, fee, mass): (Id, usize, u64, u64)| match self.by_id.insert(id, (fee, mass)) {
+            Some(known) => self.by_id.insert(id, known).and(None),
+            None => {
+                is_new[index] = true;
+                Some(Rank::new(fee, mass))
+            }
+        };
+        let mut ranks: Vec<Rank> = by_id.into_iter().filter_map(admit).collect();
+        ranks.sort_unstable_by_key(|rank| rank.weight_bits);
+        for rank in ranks {
+            if let Some(equals) = self.counts.insert(rank, 1) {
+                self.counts.insert(rank, equals + 1);
+            }
+            self.weight += rank.exact_weight();
+            self.mass += u128::from(rank.mass);
         }
-        let rank = Rank::new(fee, mass);
-        if let Some(equals) = self.counts.insert(rank, 1) {
-            self.counts.insert(rank, equals + 1);
-        }
-        self.weight += rank.exact_weight();
-        self.mass += u128::from(mass);
-        true
+        is_new
     }
 
     fn remove_digest(&mut self, id: &Id) {
@@ -139,9 +152,7 @@ impl Serialize for ReadySet {
 impl<'de> Deserialize<'de> for ReadySet {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let mut set = Self::default();
-        for (id, fee, mass) in Vec::deserialize(deserializer)? {
-            set.insert_digest(id, fee, mass);
-        }
+        set.insert_digests(Vec::deserialize(deserializer)?.into_iter());
         Ok(set)
     }
 }

@@ -77,10 +77,10 @@ impl Request {
         let last_price =
             (!records.is_empty()).then(|| following.map_or_else(|| next_price(view), |record| record.price.0));
         let rewards = |record: &&Record| {
-            self.percentiles
-                .iter()
-                .map(|percent| record.block.tip_percentile(*percent).unwrap_or_default().0.into())
-                .collect()
+            // Unknown tips were at least what nodes admit, and a client would bid a 0 as it is.
+            let least = if record.block.used.is_some_and(|used| used.0 > 0) { view.spec.policy.min_tip } else { 0 };
+            let reward = |percent: &f64| record.block.tip_percentile(*percent).map_or(least, |tip| tip.0).into();
+            self.percentiles.iter().map(reward).collect()
         };
         let (blob_fees, blob_gas_used_ratio) = blobs::history(&view.spec, &records).unzip();
         Ok(FeeHistory {
