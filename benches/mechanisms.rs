@@ -9,6 +9,10 @@ use feecast::mechanism::{BasePrice, Mechanism, Setup, acp77, acp176, acp194, fue
 use feecast::units::{Amount, Gas, Price, Wide};
 use ruint::aliases::U256;
 
+/// As in the binary.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 const YEAR: u64 = 31_536_000;
 
 /// The series in 256 bits throughout.

@@ -13,6 +13,8 @@ mod view;
 
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 pub use error::ChainError;
 pub use event::{Change, Event, EventKind};
 use rewind::{Rewind, Step};
@@ -33,11 +35,18 @@ pub struct Chain {
     /// Absent until something anchors the chain.
     state: Option<Arc<State>>,
     rewind: Rewind,
-    /// The time of the newest block or sign of life.
-    alive_at_ms: Option<u64>,
-    /// The time of the last heartbeat since the newest block.
-    idle_at_ms: Option<u64>,
+    pulse: Pulse,
     reorgs: u64,
+}
+
+/// When the chain last showed life.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+struct Pulse {
+    /// The time of the newest block or mempool update.
+    event_at_ms: Option<u64>,
+    heartbeat_at_ms: Option<u64>,
+    /// No block has come since that heartbeat.
+    idle: bool,
 }
 
 /// Where a posted block stands against the chain.
@@ -50,7 +59,7 @@ enum Placement {
 impl Chain {
     pub fn new(spec: Arc<ChainSpec>) -> Self {
         let state = spec.initial.as_ref().map(|initial| Arc::new(State::new(initial.rule.clone(), initial.height)));
-        Self { spec, state, rewind: Rewind::default(), alive_at_ms: None, idle_at_ms: None, reorgs: 0 }
+        Self { spec, state, rewind: Rewind::default(), pulse: Pulse::default(), reorgs: 0 }
     }
 
     pub fn spec(&self) -> &Arc<ChainSpec> {
@@ -67,8 +76,8 @@ impl Chain {
         match &event.change {
             Change::Blocks { blocks, resync } => return self.apply_blocks(blocks, *resync, event.at_ms),
             Change::Heartbeat => {
-                self.idle_at_ms = self.idle_at_ms.max(Some(event.at_ms));
-                self.alive_at_ms = self.alive_at_ms.max(Some(event.at_ms));
+                self.pulse.heartbeat_at_ms = self.pulse.heartbeat_at_ms.max(Some(event.at_ms));
+                self.pulse.idle = true;
             }
             Change::DaCosts(record) => self.step(Step::DaCosts(Arc::new(record.clone())))?,
             Change::Mempool(update) => {
@@ -79,7 +88,7 @@ impl Chain {
                 if let AnyRule::Kaspa(rule) = &mut Arc::make_mut(self.state.insert(state)).rule {
                     rule.update(update)?;
                 }
-                self.alive_at_ms = Some(event.at_ms);
+                self.pulse.event_at_ms = Some(event.at_ms);
             }
         }
         Ok(true)
@@ -102,8 +111,8 @@ impl Chain {
             }
             .map_err(locate)?;
             // A block from the future must not keep the chain fresh for ever.
-            self.alive_at_ms = Some(block.time().map_or(at_ms, |time| saturate(time).min(at_ms)));
-            self.idle_at_ms = None;
+            self.pulse.event_at_ms = Some(block.time().map_or(at_ms, |time| saturate(time).min(at_ms)));
+            self.pulse.idle = false;
             changed = true;
         }
         Ok(changed)

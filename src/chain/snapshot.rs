@@ -3,7 +3,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::rewind::{Rewind, Step};
-use super::{Chain, ChainError, ChainSpec, State};
+use super::{Chain, ChainError, ChainSpec, Pulse, State};
 use crate::mechanism::{AnyParams, AnyRule};
 use crate::units::Height;
 
@@ -15,8 +15,7 @@ pub struct Snapshot {
     initial: Option<(Height, AnyRule)>,
     checkpoint: Option<Arc<State>>,
     steps: Vec<Step>,
-    alive_at_ms: Option<u64>,
-    idle_at_ms: Option<u64>,
+    pulse: Pulse,
     reorgs: u64,
 }
 
@@ -27,14 +26,14 @@ fn as_json(value: &impl Serialize) -> String {
 impl Chain {
     pub fn snapshot(&self) -> Snapshot {
         let (checkpoint, steps) = self.rewind.whole().unwrap_or_else(|| (self.state.clone(), Vec::new()));
-        let Self { spec, alive_at_ms, idle_at_ms, reorgs, .. } = self.clone();
+        let Self { spec, pulse, reorgs, .. } = self.clone();
         let initial = spec.initial.clone().map(|initial| (initial.height, initial.rule));
-        Snapshot { params: spec.params.clone(), initial, checkpoint, steps, alive_at_ms, idle_at_ms, reorgs }
+        Snapshot { params: spec.params.clone(), initial, checkpoint, steps, pulse, reorgs }
     }
 
     /// Refuses a snapshot that was made under another rule.
     pub fn restore(spec: Arc<ChainSpec>, snapshot: Snapshot) -> Result<Self, ChainError> {
-        let Snapshot { params, initial, checkpoint, steps, alive_at_ms, idle_at_ms, reorgs } = snapshot;
+        let Snapshot { params, initial, checkpoint, steps, pulse, reorgs } = snapshot;
         if params != spec.params {
             let (stored, configured) = (as_json(&params), as_json(&spec.params));
             return Err(ChainError::Conflict(format!(
@@ -48,7 +47,7 @@ impl Chain {
             return Err(ChainError::Conflict(format!("it was stored with another `initial`, at height {}", stored.0)));
         }
         let state = checkpoint.or_else(|| steps.is_empty().then(|| Self::new(spec.clone()).state).flatten());
-        let mut chain = Self { spec, state, rewind: Rewind::default(), alive_at_ms, idle_at_ms, reorgs };
+        let mut chain = Self { spec, state, rewind: Rewind::default(), pulse, reorgs };
         steps.into_iter().try_for_each(|step| chain.step(step))?;
         Ok(chain)
     }

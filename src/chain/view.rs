@@ -66,7 +66,7 @@ impl Chain {
     pub fn view(&self) -> Option<View> {
         let (spec, state) = (self.spec.clone(), self.state.clone()?);
         let mut rule = state.rule.clone();
-        if let Some(idle_at_ms) = self.idle_at_ms {
+        if let Some(idle_at_ms) = self.pulse.heartbeat_at_ms.filter(|_| self.pulse.idle) {
             rule.idle_until(idle_at_ms.into());
         }
         let offer = Offer::new(&rule.market(), &spec.policy);
@@ -88,7 +88,8 @@ impl Chain {
             thin_evidence: matches!(offer, Offer::BasePrice(_)) && state.estimator.is_thin(),
             buckets: offer.buckets(&state.estimator, &spec.policy),
         };
-        Some(View { spec, state, rule, offer, estimate, alive_at_ms: self.alive_at_ms, reorgs: self.reorgs })
+        let alive_at_ms = self.pulse.event_at_ms.max(self.pulse.heartbeat_at_ms);
+        Some(View { spec, state, rule, offer, estimate, alive_at_ms, reorgs: self.reorgs })
     }
 }
 

@@ -131,8 +131,8 @@ impl Host {
         let mut feeds = JoinSet::new();
         let fed = service.chains().zip(config.chains.values()).filter(|(chain, _)| unfed != Some(&chain.spec.name));
         for (seed, (chain, settings)) in (0..).zip(fed) {
-            if let Some(settings) = &settings.follow {
-                feeds.spawn(follow::task(chain.clone(), settings)?);
+            if let Some(url) = &settings.follow {
+                feeds.spawn(follow::task(chain.clone(), url, settings.polling)?);
             } else if self.demo {
                 feeds.spawn(lab::demo::start(chain.clone(), seed).await?);
             }

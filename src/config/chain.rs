@@ -16,14 +16,15 @@ use crate::units::{Amount, Price};
 #[derive(Clone, Debug)]
 pub struct ChainConfig {
     pub spec: ChainSpec,
-    pub follow: Option<Follow>,
+    /// The URL of an EVM node to take blocks from.
+    pub follow: Option<Secret>,
+    pub polling: Polling,
 }
 
-/// An EVM node to take blocks from.
-#[derive(Clone, Debug)]
-pub struct Follow {
-    pub url: Secret,
-    pub poll: Duration,
+/// How to follow a node, whether the chain or `--follow` names it.
+#[derive(Clone, Copy, Debug)]
+pub struct Polling {
+    pub interval: Duration,
     /// A head that stands still may mean an idle chain, and not a stuck node.
     pub blocks_on_demand: bool,
 }
@@ -82,7 +83,7 @@ impl ChainConfig {
         ensure!(written.blob_schedule.iter().all(blobs_fit), "blob_schedule", "a `target` is above its `max`");
         written.blob_schedule.sort_by_key(|fork| fork.from);
 
-        let follow = written.follow(&params, &policy)?;
+        let (follow, polling) = (written.follow(&params)?, written.polling(&policy)?);
         let spec = ChainSpec {
             name: name.to_owned(),
             initial: initial.map_err(|refusal| refusal.within("initial"))?,
@@ -94,7 +95,7 @@ impl ChainConfig {
             simulated: false,
             params,
         };
-        Ok(Self { spec, follow })
+        Ok(Self { spec, follow, polling })
     }
 }
 
@@ -129,9 +130,16 @@ impl Written {
         })
     }
 
-    fn follow(&self, params: &AnyParams, policy: &Policy) -> Result<Option<Follow>, Refusal> {
-        let poll = self.poll_seconds.unwrap_or((policy.block_time / 6.0).clamp(0.2, 1.0));
-        let poll = Duration::from_secs_f64(within(poll, 0.01, 3600.0, "poll_seconds")?);
+    fn polling(&self, policy: &Policy) -> Result<Polling, Refusal> {
+        let seconds = self.poll_seconds.unwrap_or((policy.block_time / 6.0).clamp(0.2, 1.0));
+        let on_a_timetable = self.chain_id.is_some_and(|id| presets::keeps_a_timetable(id.0));
+        Ok(Polling {
+            interval: Duration::from_secs_f64(within(seconds, 0.01, 3600.0, "poll_seconds")?),
+            blocks_on_demand: self.blocks_on_demand.unwrap_or(!on_a_timetable),
+        })
+    }
+
+    fn follow(&self, params: &AnyParams) -> Result<Option<Secret>, Refusal> {
         let Some(url) = self.follow.clone() else { return Ok(None) };
         parse_node_url(&url)?;
         let is_evm =
@@ -142,7 +150,6 @@ impl Written {
             "only an EVM node can be followed, and {} runs on none; post its events",
             params.name()
         );
-        let on_a_timetable = self.chain_id.is_some_and(|id| presets::keeps_a_timetable(id.0));
-        Ok(Some(Follow { url, poll, blocks_on_demand: self.blocks_on_demand.unwrap_or(!on_a_timetable) }))
+        Ok(Some(url))
     }
 }

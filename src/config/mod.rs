@@ -11,7 +11,7 @@ use std::path::PathBuf;
 use serde::Deserialize;
 use serde_json::Value;
 
-pub use chain::{ChainConfig, Follow, parse_node_url};
+pub use chain::{ChainConfig, Polling, parse_node_url};
 pub use layers::read_table;
 pub use presets::preset_for_chain_id;
 pub use sections::{Limits, Log, LogFormat, Nats, Secret, Server, Storage};

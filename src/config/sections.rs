@@ -180,7 +180,7 @@ limits! {
     nesting = 32,
     pending_writes = 1024,
     rpc_body_bytes = 1 << 20,
-    rpc_batch = 100,
+    rpc_batch = 1000,
     rpc_values = 250_000,
     rent_steps = 3_000_000,
     streams = 15_000,

@@ -1,6 +1,7 @@
 //! JSON-RPC over HTTP, bounded in time and size. No error holds the node's URL or its own words,
 //! since either can carry an API key.
 
+use std::net::IpAddr;
 use std::time::Duration;
 
 use reqwest::header::RETRY_AFTER;
@@ -93,6 +94,10 @@ pub fn http_client(url: &Url, timeout: Duration) -> Result<Client, String> {
         Client::builder().connect_timeout(CONNECT_TIMEOUT).timeout(timeout).redirect(reqwest::redirect::Policy::none());
     let builder = builder.user_agent(concat!("feecast/", env!("CARGO_PKG_VERSION")));
     let builder = if url.scheme() == "https" { builder } else { builder.tls_certs_only([]) };
+    // A proxy would reach its own loopback, and see the token or key on the way.
+    let host = url.host_str().unwrap_or_default().trim_matches(['[', ']']);
+    let is_local = host == "localhost" || host.parse::<IpAddr>().is_ok_and(|address| address.is_loopback());
+    let builder = if is_local { builder.no_proxy() } else { builder };
     builder.build().map_err(|error| {
         format!("no HTTP client could be made; are CA certificates installed? {}", error.without_url())
     })

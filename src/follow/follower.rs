@@ -18,6 +18,8 @@ const MAX_REORG_BLOCKS: u64 = 128;
 const BLOCKS_PER_CALL: u64 = 32;
 /// A refusal can be a race with a reorg or a replica; this many in a row are not.
 const MAX_REFUSALS: u32 = 5;
+/// Behind a load balancer, the node that is asked for tips may not have the block yet.
+const TIP_RETRIES: u32 = 3;
 
 enum Plan {
     Idle,
@@ -35,6 +37,12 @@ pub struct Follower {
     chain_id: Option<u64>,
     /// Writes in a row that the chain refused.
     refusals: u32,
+    /// What is left of [`TIP_RETRIES`] since the node last gave tips.
+    tip_retries: u32,
+    /// Providers count each call of a batch, so it shrinks until one fits their limit.
+    blocks_per_call: u64,
+    /// The last poll wrote something, however it ended.
+    pub advanced: bool,
 }
 
 /// Whether our block at that height is this one; unknown if we keep none.
@@ -45,12 +53,28 @@ fn agrees(state: &State, block: &Block) -> Option<bool> {
 
 impl Follower {
     pub fn new(chain: Arc<LiveChain>, node: Node, blocks_on_demand: bool) -> Self {
-        Self { chain_id: chain.spec.chain_id, chain, node, blocks_on_demand, checked: false, refusals: 0 }
+        Self {
+            chain_id: chain.spec.chain_id,
+            chain,
+            node,
+            blocks_on_demand,
+            checked: false,
+            refusals: 0,
+            tip_retries: 0,
+            blocks_per_call: BLOCKS_PER_CALL,
+            advanced: false,
+        }
     }
 
     pub async fn poll(&mut self) -> Result<(), NodeError> {
+        self.advanced = false;
         let outcome = self.try_poll().await;
-        self.checked &= matches!(outcome, Ok(()) | Err(NodeError::Throttled(_)));
+        match outcome {
+            Ok(()) => self.blocks_per_call = BLOCKS_PER_CALL,
+            Err(NodeError::Throttled(_)) if self.advanced => {}
+            Err(NodeError::Throttled(_)) => self.blocks_per_call = self.blocks_per_call.div_ceil(2),
+            Err(_) => self.checked = false,
+        }
         outcome
     }
 
@@ -136,18 +160,35 @@ impl Follower {
                 return Ok(shared.height.checked_add(1).filter(|_| joinable));
             }
             let Some(below) = bottom.checked_sub(1) else { break };
-            (top, width) = (below, (width * 4).min(BLOCKS_PER_CALL));
+            (top, width) = (below, (width * 4).min(self.blocks_per_call));
         }
         Ok(None)
     }
 
-    async fn fetch(&mut self, from: Height, head: Block, resync: bool) -> Result<(), NodeError> {
-        for first in (from..=head.height).step_by(BLOCKS_PER_CALL as usize) {
-            let last = first.saturating_add(BLOCKS_PER_CALL - 1).min(head.height);
+    async fn fetch(&mut self, from: Height, head: Block, mut resync: bool) -> Result<(), NodeError> {
+        for first in (from..=head.height).step_by(self.blocks_per_call as usize) {
+            let last = first.saturating_add(self.blocks_per_call - 1).min(head.height);
             let mut blocks =
                 if first == head.height { vec![head.clone()] } else { self.node.headers(first..=last).await? };
-            self.node.add_tips(&mut blocks).await?;
-            self.write(Change::blocks(blocks, resync && first == from)).await?;
+            if let Some(published) = self.chain.current().filter(|_| resync) {
+                // Only a first block that does not fit starts the chain afresh.
+                blocks.retain(|block| agrees(&published.view.state, block) != Some(true));
+            }
+            if !blocks.is_empty() {
+                self.add_tips(&mut blocks).await?;
+                self.write(Change::blocks(blocks, std::mem::take(&mut resync))).await?;
+            }
+        }
+        Ok(())
+    }
+
+    /// A block without tips would pass for one that cleared at the least tip.
+    async fn add_tips(&mut self, blocks: &mut [Block]) -> Result<(), NodeError> {
+        if self.node.add_tips(blocks).await? {
+            self.tip_retries = TIP_RETRIES;
+        } else if self.tip_retries > 0 {
+            self.tip_retries -= 1;
+            return Err(NodeError::Failed("the node has no tips for its newest blocks yet".into()));
         }
         Ok(())
     }
@@ -172,6 +213,7 @@ impl Follower {
 
     async fn write(&mut self, change: Change) -> Result<(), NodeError> {
         let outcome = self.chain.write(change).await;
+        self.advanced |= outcome.is_ok();
         self.refusals =
             if matches!(outcome, Err(WriteError::Refused(_))) { self.refusals.saturating_add(1) } else { 0 };
         outcome.map(drop).map_err(|error| NodeError::Failed(format!("the node's blocks were not taken: {error}")))

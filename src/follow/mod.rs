@@ -14,7 +14,7 @@ pub use client::http_client;
 use follower::Follower;
 use node::Node;
 
-use crate::config::{Follow, Secret, preset_for_chain_id};
+use crate::config::{Polling, Secret, preset_for_chain_id};
 use crate::service::LiveChain;
 
 const FIRST_BACKOFF: Duration = Duration::from_millis(250);
@@ -40,9 +40,8 @@ impl Backoff {
 }
 
 /// The task that follows one chain's node for as long as it is polled.
-pub fn task(chain: Arc<LiveChain>, settings: &Follow) -> Result<impl Future<Output = ()> + use<>, String> {
-    let mut follower = Follower::new(chain.clone(), Node::new(&settings.url)?, settings.blocks_on_demand);
-    let poll = settings.poll;
+pub fn task(chain: Arc<LiveChain>, url: &Secret, polling: Polling) -> Result<impl Future<Output = ()> + use<>, String> {
+    let mut follower = Follower::new(chain.clone(), Node::new(url)?, polling.blocks_on_demand);
     Ok(async move {
         let (mut backoff, mut last_fault) = (Backoff::default(), String::new());
         loop {
@@ -52,7 +51,7 @@ pub fn task(chain: Arc<LiveChain>, settings: &Follow) -> Result<impl Future<Outp
                         tracing::info!(chain = chain.spec.name, "following the node");
                     }
                     backoff = Backoff::default();
-                    tokio::time::sleep(poll).await;
+                    tokio::time::sleep(polling.interval).await;
                 }
                 Err(error) => {
                     let fault = error.to_string();
@@ -60,6 +59,9 @@ pub fn task(chain: Arc<LiveChain>, settings: &Follow) -> Result<impl Future<Outp
                         tracing::warn!(chain = chain.spec.name, "{fault}; trying again");
                     }
                     last_fault = fault;
+                    if follower.advanced {
+                        backoff = Backoff::default();
+                    }
                     backoff.after(&error).await;
                 }
             }

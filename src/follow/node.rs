@@ -75,16 +75,13 @@ impl Node {
         if blocks.iter().map(|block| block.height).eq(heights) { Ok(blocks) } else { Err(moved()) }
     }
 
-    /// Leaves the blocks without tips only if the node offers neither source.
-    pub async fn add_tips(&mut self, blocks: &mut [Block]) -> Result<(), NodeError> {
-        if blocks.len() <= MAX_RECEIPT_BLOCKS {
-            if !self.add_receipts(blocks).await? {
-                self.add_fee_history(blocks).await?;
-            }
-        } else if !self.add_fee_history(blocks).await? {
-            self.add_receipts(blocks).await?;
-        }
-        Ok(())
+    /// Whether the node had them, from either source.
+    pub async fn add_tips(&mut self, blocks: &mut [Block]) -> Result<bool, NodeError> {
+        Ok(if blocks.len() <= MAX_RECEIPT_BLOCKS {
+            self.add_receipts(blocks).await? || self.add_fee_history(blocks).await?
+        } else {
+            self.add_fee_history(blocks).await? || self.add_receipts(blocks).await?
+        })
     }
 
     /// Whether the node had them.

@@ -79,7 +79,7 @@ fn next_base_fee(params: &Params, price: u64, used: u64, target: u64) -> u64 {
 /// The parameters in an OP-stack header, and whether Jovian's metering applies.
 fn read_op_header(current: Params, extra_data: &[u8]) -> Result<(Params, bool), Refusal> {
     let (min_price, jovian) = match extra_data {
-        [0, _, _, _, _, _, _, _, _] => (current.min_price, false),
+        [0, _, _, _, _, _, _, _, _] => (Price(0), false),
         [1, rest @ ..] if rest.len() == 16 => (Price(big_endian(&rest[8..])), true),
         // Headers before Holocene hold no parameters.
         _ => return Ok((current, false)),

@@ -17,9 +17,9 @@ async function startAnvil(t, port) {
   const client = createPublicClient({ transport: http(anvil.url) });
   const rpc = (method, ...params) => client.request({ method, params });
   const accounts = await rpc("eth_accounts");
-  const send = (account, tip, maxFee = parseGwei("1000")) =>
+  const send = (account, tip) =>
     rpc("eth_sendTransaction", {
-      from: accounts[account], to: accounts[0], gas: toHex(21_000), maxPriorityFeePerGas: toHex(tip), maxFeePerGas: toHex(maxFee),
+      from: accounts[account], to: accounts[0], gas: toHex(21_000), maxPriorityFeePerGas: toHex(tip), maxFeePerGas: toHex(1e12),
     });
   return { ...anvil, client, rpc, accounts, send };
 }
@@ -97,25 +97,30 @@ test("viem and ethers work against it unchanged", async (t) => {
 
 test("in overfull blocks, the priority bid is mined next and a bid at the floor waits", async (t) => {
   const { anvil, service } = await start(t);
+  // anvil ranks transactions by their cap, which is a real node's order only for those that name one price.
+  const bid = (account, gasPrice) =>
+    anvil.rpc("eth_sendTransaction", {
+      from: anvil.accounts[account], to: anvil.accounts[0], gas: toHex(21_000), gasPrice: toHex(gasPrice),
+    });
   // Each round brings more transfers than a block holds, and rivals' tips vary from round to round.
   const crowd = async (round) => {
-    for (let index = 0; index < TRANSFERS_PER_BLOCK + 2; index++) {
-      await anvil.send(index, parseGwei("1") + BigInt(index * 1e7 + ((round * 7) % 5) * 1e8));
-    }
-  };
-  for (let round = 0; round < 20; round++) {
     await anvil.rpc("anvil_dropAllTransactions");
+    await level(anvil, service);
+    const estimate = await service.get("/estimate");
+    for (let index = 0; index < TRANSFERS_PER_BLOCK + 2; index++) {
+      await bid(index, BigInt(estimate.price) + parseGwei("1") + BigInt(index * 1e7 + ((round * 7) % 5) * 1e8));
+    }
+    return estimate;
+  };
+  await anvil.rpc("evm_mine");
+  for (let round = 0; round < 21; round++) {
     await crowd(round);
     await anvil.rpc("evm_mine");
-    await level(anvil, service);
   }
-  const { priorityBucket } = await service.get("/estimate");
-  await anvil.rpc("anvil_dropAllTransactions");
-  const atTheFloor = await anvil.send(50, 0n);
-  await crowd(20);
-  const advised = await anvil.send(51, BigInt(priorityBucket.tip), BigInt(priorityBucket.maxFee));
+  const { price, priorityBucket } = await crowd(21);
+  const [atTheFloor, advised] = [await bid(50, BigInt(price)), await bid(51, BigInt(priorityBucket.feerate))];
   await anvil.rpc("evm_mine");
   const { transactions } = await anvil.client.getBlock();
   assert.equal(transactions.length, TRANSFERS_PER_BLOCK);
-  assert.ok(transactions.includes(advised) && !transactions.includes(atTheFloor));
+  assert.deepEqual([transactions.includes(advised), transactions.includes(atTheFloor)], [true, false]);
 });

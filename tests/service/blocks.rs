@@ -154,6 +154,7 @@ fn a_heartbeat_lets_a_time_based_price_decay_and_silence_does_not() {
         assert_eq!(server.estimate()["stale"], false);
         // The heartbeat did not move the rule's own clock.
         server.post("/blocks", json!({"height": 2, "timestamp": now() - 500, "used": 0, "validators": 0})).ok();
+        assert_eq!(server.estimate()["stale"], false);
     }
 }
 

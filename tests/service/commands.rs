@@ -48,6 +48,14 @@ fn sigterm_ends_streams_and_stops_cleanly_with_json_logs() {
 }
 
 #[test]
+fn loopback_is_not_reached_through_a_proxy() {
+    let (server, not_a_proxy) = (Server::ethereum(), std::net::TcpListener::bind("127.0.0.1:0").unwrap());
+    let proxy = format!("http://{}", not_a_proxy.local_addr().unwrap());
+    let mut check = feecast(&["healthcheck", "--url", &server.url]);
+    assert_eq!(succeeds(check.env("HTTP_PROXY", proxy).env_remove("NO_PROXY").env_remove("no_proxy")), "ok\n");
+}
+
+#[test]
 fn the_committed_openapi_document_is_current() {
     let committed = std::fs::read_to_string(project_file("openapi/openapi.json")).unwrap();
     assert!(succeeds(&mut feecast(&["openapi"])) == committed, "run: cargo run -- openapi > openapi/openapi.json");

@@ -48,6 +48,14 @@ fn every_usual_export_gives_the_result_of_a_clean_file() {
 }
 
 #[test]
+fn spaces_around_a_column_name_do_not_hide_it() {
+    assert_eq!(
+        history(b"height,used,capacity,price,tip_p10 , \"tip_p50\"\n1,5,9,7,5,900")["blocks"][0]["clearingTip"],
+        "5"
+    );
+}
+
+#[test]
 fn a_saved_fee_history_gives_the_same_prices_and_tips() {
     let (original, copy, folder) = (Server::ethereum(), Server::ethereum(), Folder::new());
     original.feed(&market(1, 200));

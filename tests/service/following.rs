@@ -41,15 +41,40 @@ fn a_node_with_no_receipts_and_no_batches_is_enough() {
 #[test]
 fn reorgs_are_unwound_and_one_too_deep_starts_afresh() {
     let node = MockNode::start(1, 400);
-    let server = follow(&node, json!({}));
+    let server = follow(&node, json!({"blocks_on_demand": true}));
     level(&server, &node);
     for (depth, count) in [(1, 1), (100, 120), (5, 2)] {
         node.fork(depth, count);
         level(&server, &node);
     }
     assert_eq!(server.metric("feecast_chain_reorgs_total"), Some(3.0));
-    node.fork(300, 301);
-    assert_eq!(level(&server, &node)["height"], 418);
+    for (depth, count) in [(200, 201), (300, 301), (413, 5)] {
+        node.fork(depth, count);
+        level(&server, &node);
+    }
+    assert_eq!(server.estimate()["height"], 11);
+}
+
+#[test]
+fn the_backfill_shrinks_its_batches_to_fit_a_providers_limit() {
+    let node = MockNode::start(1, 100);
+    node.state().batch_allowance = Some(15);
+    let server = follow(&node, json!({}));
+    level(&server, &node);
+    assert_eq!(server.estimate()["tipSamples"], 101);
+}
+
+#[test]
+fn tips_are_asked_for_again_when_a_node_lags_its_own_head() {
+    let node = MockNode::start(1, 20);
+    let server = follow(&node, json!({}));
+    level(&server, &node);
+    node.state().lagging_calls = 4;
+    node.mine(1);
+    assert_eq!(amount(&level(&server, &node)["clearingTip"]), RECEIPT_TIP.into());
+    node.state().lagging_calls = usize::MAX;
+    node.mine(1);
+    assert_eq!(amount(&level(&server, &node)["clearingTip"]), 0);
 }
 
 #[test]

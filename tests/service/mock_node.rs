@@ -27,6 +27,10 @@ pub struct NodeState {
     pub chain_id: u64,
     pub lacks_receipts_and_batches: bool,
     pub syncing: bool,
+    /// The calls of a batch past this many are throttled.
+    pub batch_allowance: Option<usize>,
+    /// So many calls for tips meet a node that lacks the block.
+    pub lagging_calls: usize,
     pub requests: usize,
     headers: Vec<Value>,
     fault: Option<Fault>,
@@ -101,6 +105,9 @@ fn answer(mut socket: &TcpStream, state: &Mutex<NodeState>) -> std::io::Result<(
         (Some(Fault::Http(status)), _) => (status, SECRET.into()),
         (Some(Fault::RpcError(code)), _) => (200, error(code)),
         (None, Some(_)) if state.lacks_receipts_and_batches => (200, error(-32600)),
+        (None, Some(calls)) if state.batch_allowance.is_some_and(|most| calls.len() > most) => {
+            (200, format!("[{},{}]", state.call(&calls[0]), error(-32007)))
+        }
         (None, Some(calls)) => (200, calls.iter().rev().map(|call| state.call(call)).collect::<Value>().to_string()),
         (None, None) => (200, state.call(&request).to_string()),
     };
@@ -108,7 +115,13 @@ fn answer(mut socket: &TcpStream, state: &Mutex<NodeState>) -> std::io::Result<(
 }
 
 impl NodeState {
-    fn call(&self, call: &Value) -> Value {
+    fn call(&mut self, call: &Value) -> Value {
+        if self.lagging_calls > 0
+            && ["eth_getBlockReceipts", "eth_feeHistory"].contains(&call["method"].as_str().unwrap())
+        {
+            self.lagging_calls -= 1;
+            return json!({"jsonrpc": "2.0", "id": call["id"], "error": {"code": -32000, "message": "header not found"}});
+        }
         let params = &call["params"];
         let header =
             |tag: &Value| if tag == "latest" { self.headers.last() } else { self.headers.get(amount(tag) as usize) };

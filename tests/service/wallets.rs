@@ -136,6 +136,12 @@ fn a_stale_chain_refuses_in_every_wallet_format() {
 }
 
 #[test]
+fn a_holocene_header_has_no_floor() {
+    let header = with(block(1, 0), json!({"price": 500_000, "extraData": "0x000000003200000003"}));
+    assert_eq!(Server::with_chain(json!({"preset": "base"})).feed(&[header])["price"], "490000");
+}
+
+#[test]
 fn a_nodes_own_reply_can_be_posted() {
     let header = json!({"number": "0x10", "gasUsed": "0x0", "gasLimit": "0x2625a00", "baseFeePerGas": "0x3e8", "blobGasUsed": "0x2625a00",
         "extraData": "0x010000000a0000000200000000000003e8", "miner": "0x00"});

@@ -18,8 +18,8 @@ use crate::mechanism::{AnyParams, AnyRule};
 use crate::service::Published;
 use crate::units::Amount;
 
-/// A sum of more runs than this takes over a few tens of milliseconds.
-const LONG_SUM_STEPS: u64 = 50_000;
+/// A sum of more runs than this takes over a tenth of a second or so.
+const LONG_SUM_STEPS: u64 = 250_000;
 
 /// Short sums queue for a few threads. A long one runs alone, and others are refused meanwhile.
 pub struct RentWorkers {

@@ -36,7 +36,7 @@ pub fn rows(text: &str) -> Result<Vec<Row>, String> {
     let table = &text[text.split_inclusive('\n').take(title_lines).map(str::len).sum()..];
     let mut records = reader(table, delimiter).into_records();
     let header = records.next().transpose().map_err(|error| error.to_string())?.unwrap_or_default();
-    let fields: Vec<Option<Field>> = header.iter().map(Field::named).collect();
+    let fields: Vec<Option<Field>> = header.iter().map(clean).map(Field::named).collect();
     let width = |record: &csv::StringRecord| record.iter().rev().skip_while(|cell| clean(cell).is_empty()).count();
 
     let mut rows = Vec::new();

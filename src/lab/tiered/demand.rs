@@ -15,6 +15,9 @@ pub enum Demand {
 
 /// By urgency. Uncorrelated users, whose value says nothing of their urgency, are the last.
 pub const CLASSES: [&str; 4] = ["high", "middle", "low", "uncorrelated"];
+/// Each class's mean value and its deviation, and its least urgency and their range.
+const CLASS_SHAPES: [[f64; 4]; CLASSES.len()] =
+    [[200.0, 10.0, 3.0, 1.0], [50.0, 10.0, 2.0, 1.0], [20.0, 2.0, 1.0, 0.5], [20.0, 2.0, 1.0, 1.0]];
 
 #[derive(Clone, Copy)]
 pub struct User {
@@ -50,13 +53,13 @@ impl Population {
         let (pick, spread) = (uniform(), uniform());
         // The Java program draws afresh for the second class, which gives it 0.8 x 0.4.
         let middle_below = if self.demand == Demand::Reference { 0.52 } else { 0.6 };
-        let (class, mean, deviation, urgency) = match (self.correlated, self.demand) {
+        let class = match (self.correlated, self.demand) {
             (false, Demand::Paper) => return User { class: 3, value: 1.0 + 89.0 * pick, urgency: 1.0 + spread },
-            (false, Demand::Reference) => (3, 20.0, 2.0, 1.0 + spread),
-            (true, _) if pick < 0.2 => (0, 200.0, 10.0, 3.0 + spread),
-            (true, _) if pick < middle_below => (1, 50.0, 10.0, 2.0 + spread),
-            (true, _) => (2, 20.0, 2.0, 1.0 + spread / 2.0),
+            (false, Demand::Reference) => 3,
+            (true, _) => usize::from(pick >= 0.2) + usize::from(pick >= middle_below),
         };
+        let [mean, deviation, least_urgency, urgency_range] = CLASS_SHAPES[class];
+        let urgency = least_urgency + urgency_range * spread;
         User { class, value: mean + deviation * rng.sample::<f64, _>(StandardNormal), urgency }
     }
 }

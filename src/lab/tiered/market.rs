@@ -1,5 +1,7 @@
 //! Users choose tiers, and a block takes them in order of arrival.
 
+use std::hint::select_unpredictable;
+
 use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
 
@@ -16,19 +18,20 @@ pub struct Filled {
     pub served: [u64; CLASSES.len()],
 }
 
-/// The tier of greatest utility, if that is positive; ties fall at random.
-fn choose(tiers: &[Tier], user: &User, demand: Demand, rng: &mut ChaCha8Rng) -> Option<usize> {
-    let (mut best, mut greatest, mut ties) = (None, 0.0, 0_u32);
+/// The tier of greatest utility, and whether that is positive; ties fall at random.
+fn choose(tiers: &[Tier], user: &User, demand: Demand, rng: &mut ChaCha8Rng) -> (usize, bool) {
+    let (mut best, mut greatest, mut ties) = (0, f64::NEG_INFINITY, 1_u32);
     for (index, tier) in tiers.iter().enumerate() {
         let utility = user.worth(tier.delay_blocks, demand) - tier.price;
-        if utility > greatest {
-            (best, greatest, ties) = (Some(index), utility, 1);
-        } else if utility == greatest && best.is_some() {
+        if utility == greatest {
             ties += 1;
-            best = if rng.random_ratio(1, ties) { Some(index) } else { best };
+            best = if rng.random_ratio(1, ties) { index } else { best };
         }
+        // Users are random, so a branch on what they do would often be mispredicted.
+        (best, ties) = select_unpredictable(utility > greatest, (index, 1), (best, ties));
+        greatest = greatest.max(utility);
     }
-    best
+    (best, greatest > 0.0)
 }
 
 /// Under the reference rule only the block's size binds, and the price sees all who chose a tier.
@@ -37,17 +40,16 @@ pub fn fill_block(tiers: &[Tier], users: &[User], demand: Demand, rule: PriceRul
     let block_size: u64 = tiers.iter().map(|tier| tier.size).sum();
     let mut filled = Filled { usage: vec![0; tiers.len()], ..Filled::default() };
     for user in users {
-        let Some(index) = choose(tiers, user, demand, rng) else { continue };
-        let admitted = match rule {
-            PriceRule::Reference => filled.included < block_size,
-            PriceRule::Paper => filled.usage[index] < tiers[index].size,
-        };
-        filled.usage[index] += u64::from(admitted || rule == PriceRule::Reference);
-        if admitted {
-            filled.included += 1;
-            filled.fees += tiers[index].price;
-            filled.served[user.class] += 1;
-        }
+        let (index, willing) = choose(tiers, user, demand, rng);
+        let admitted = willing
+            & match rule {
+                PriceRule::Reference => filled.included < block_size,
+                PriceRule::Paper => filled.usage[index] < tiers[index].size,
+            };
+        filled.usage[index] += u64::from(if rule == PriceRule::Reference { willing } else { admitted });
+        filled.included += u64::from(admitted);
+        filled.fees += f64::from(admitted) * tiers[index].price;
+        filled.served[user.class] += u64::from(admitted);
     }
     filled
 }
