@@ -8,6 +8,7 @@ use crate::chain::{Chain, Change, Event, View};
 use crate::config::ChainConfig;
 use crate::event::Block;
 use crate::input::{body, file, text};
+use crate::service::Published;
 use crate::units::{Price, Signed, Wide};
 
 static CHAINS: LazyLock<Vec<Chain>> = LazyLock::new(|| {
@@ -42,7 +43,7 @@ pub fn headers(bytes: &[u8]) {
         let _ = (view.forecast(3), view.quote(60.0, 0.9, true), view.wait(view.quote(1.0, 0.5, false).feerate, None));
         let _ = crate::http::answer_for_fuzzing(
             r#"{"id":1,"method":"eth_feeHistory","params":[9,"latest",[1,99]]}"#,
-            &view,
+            &Published::new(view),
         );
     }
 }
@@ -57,10 +58,11 @@ pub fn block_files(bytes: &[u8]) {
 
 /// JSON-RPC requests.
 pub fn json_rpc(bytes: &[u8]) {
-    static VIEW: LazyLock<View> = LazyLock::new(|| {
+    static VIEW: LazyLock<Published> = LazyLock::new(|| {
         let block =
             |height| json!({"height": height, "used": 9, "capacity": 10, "price": 7, "tips": [{"tip": 1, "size": 9}]});
-        view_of(&CHAINS[0], &[5, 6, 7].map(|height| serde_json::from_value(block(height)).unwrap())).unwrap()
+        let blocks = [5, 6, 7].map(|height| serde_json::from_value(block(height)).unwrap());
+        Published::new(view_of(&CHAINS[0], &blocks).unwrap())
     });
     if let Ok(text) = body::decode(bytes, 32) {
         let reply = crate::http::answer_for_fuzzing(&text, &VIEW).unwrap();

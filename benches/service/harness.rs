@@ -1,6 +1,7 @@
 //! Pinned servers, wrk, and what the kernel says of a process.
 
 use std::net::{TcpListener, TcpStream};
+use std::os::unix::process::CommandExt;
 use std::process::{Child, Command, Stdio};
 
 use serde_json::{Value, json};
@@ -55,7 +56,7 @@ pub struct Rival {
 impl Rival {
     pub fn start(program: &str, args: impl FnOnce(u16) -> Vec<String>) -> Self {
         let address = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
-        let child = pinned(program).args(args(address.port())).stdout(Stdio::null()).spawn().unwrap();
+        let child = pinned(program).args(args(address.port())).stdout(Stdio::null()).process_group(0).spawn().unwrap();
         eventually(program, || TcpStream::connect(address).is_ok());
         Self { child, url: format!("http://{address}") }
     }
@@ -63,7 +64,8 @@ impl Rival {
 
 impl Drop for Rival {
     fn drop(&mut self) {
-        let _ = self.child.kill();
+        // The whole group: anvil's npm launcher runs the node as its own child.
+        let _ = Command::new("kill").args(["-KILL", "--", &format!("-{}", self.child.id())]).status();
         let _ = self.child.wait();
     }
 }

@@ -1,6 +1,7 @@
 //! A chain is a fold over its events: ordering, duplicates, reorgs and history.
 //! It does no I/O and reads no clock; an event brings its own time.
 
+mod advice;
 mod error;
 mod event;
 mod rewind;
@@ -15,12 +16,13 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+pub use advice::Advice;
 pub use error::ChainError;
 pub use event::{Change, Event, EventKind};
 use rewind::{Rewind, Step};
 pub use snapshot::Snapshot;
 pub use spec::{BlobFork, ChainSpec, Initial};
-pub use state::{Advice, HISTORY_BLOCKS, Record, State};
+pub use state::{HISTORY_BLOCKS, Record, State};
 pub use view::{Estimate, View};
 
 use crate::event::Block;

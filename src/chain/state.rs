@@ -4,36 +4,15 @@ use std::sync::Arc;
 
 use imbl::Vector;
 use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
 
-use crate::estimate::{Bid, Bucket, BucketName, Estimator, Feerate, Offer, Policy};
+use super::advice::{Advice, PackedAdvice};
+use crate::estimate::{BucketName, Estimator, Offer, Policy};
 use crate::event::Block;
 use crate::mechanism::{AnyRule, Refusal, ensure};
-use crate::units::{Height, Price, Wide};
+use crate::units::{Height, Price};
 
 /// As many as `eth_feeHistory` serves.
 pub const HISTORY_BLOCKS: usize = 1024;
-
-/// One bucket, as history keeps it.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "camelCase")]
-pub struct Advice {
-    pub feerate: Feerate,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub max_fee: Option<Wide>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub tip: Option<Price>,
-}
-
-impl Advice {
-    fn of(bucket: &Bucket) -> Self {
-        Self { feerate: bucket.feerate, max_fee: bucket.max_fee, tip: bucket.tip }
-    }
-
-    pub fn bid(&self) -> Option<Bid> {
-        Some(Bid { max_fee: self.max_fee?.0, tip: self.tip?.0 })
-    }
-}
 
 /// A block, with what we made of it.
 #[derive(Debug, Serialize, Deserialize)]
@@ -46,8 +25,8 @@ pub struct Record {
     /// On `tiered`, the price of each tier that it charged.
     #[serde(default, skip_serializing_if = "<[f64]>::is_empty")]
     pub tier_prices: Box<[f64]>,
-    /// What we advised after it, in the order of [`BucketName::ALL`].
-    pub advice: [Advice; 4],
+    /// What we advised after it.
+    pub advice: PackedAdvice,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -101,7 +80,7 @@ impl State {
             clearing_tip: Price(observation.clearing_tip),
             fullness: applied.fullness,
             tier_prices,
-            advice: BucketName::ALL.map(|name| Advice::of(buckets.get(name))),
+            advice: BucketName::ALL.map(|name| Advice::of(buckets.get(name))).into(),
         }));
         if self.history.len() > HISTORY_BLOCKS {
             self.history.pop_front();

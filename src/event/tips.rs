@@ -1,6 +1,8 @@
 //! The tips that a block's transactions paid, in full or as percentiles.
 
+use std::cell::RefCell;
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use utoipa::ToSchema;
@@ -65,7 +67,21 @@ impl<'de> Deserialize<'de> for Tips {
 
 /// Size-weighted percentiles of a block's tips, lowest first.
 #[derive(Clone, Debug, PartialEq)]
-pub struct TipPercentiles(Box<[(f64, Price)]>);
+pub struct TipPercentiles {
+    percents: Arc<[f64]>,
+    tips: Box<[Price]>,
+}
+
+/// A feed lists the same percentiles in every block, so blocks share the list.
+fn shared(percents: &[f64]) -> Arc<[f64]> {
+    thread_local!(static LAST: RefCell<Arc<[f64]>> = RefCell::default());
+    LAST.with_borrow_mut(|last| {
+        if **last != *percents {
+            *last = percents.into();
+        }
+        last.clone()
+    })
+}
 
 impl TipPercentiles {
     /// Takes pairs of a percentile and its tip, in any order.
@@ -90,24 +106,25 @@ impl TipPercentiles {
                 ));
             }
         }
-        Ok(Self(points.into()))
+        let (percents, tips): (Vec<f64>, Vec<Price>) = points.into_iter().unzip();
+        Ok(Self { percents: shared(&percents), tips: tips.into() })
     }
 
     /// Whether exactly this percentile is given.
     pub(crate) fn lists(&self, percent: f64) -> bool {
-        self.0.iter().any(|point| point.0 == percent)
+        self.percents.contains(&percent)
     }
 
     /// The tip at the first listed percentile that is at least `percent`, else at the highest.
     pub fn percentile(&self, percent: f64) -> Option<Price> {
-        let reached = self.0.partition_point(|point| point.0 < percent);
-        self.0.get(reached).or(self.0.last()).map(|point| point.1)
+        let reached = self.percents.partition_point(|listed| *listed < percent);
+        self.tips.get(reached).or(self.tips.last()).copied()
     }
 }
 
 impl Serialize for TipPercentiles {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_map(self.0.iter().map(|(percent, tip)| (percent.to_string(), tip)))
+        serializer.collect_map(self.percents.iter().map(f64::to_string).zip(&self.tips))
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod access;
 mod body;
+mod cors;
 mod extract;
 mod metrics;
 mod openapi;
@@ -10,15 +11,15 @@ mod problem;
 mod reply;
 mod routes;
 mod server;
+mod shortcut;
 mod socket;
 mod wallet;
 
 use std::sync::Arc;
 
 use axum::Router;
-use axum::http::{HeaderName, Method, header};
+use axum::http::HeaderName;
 use tokio::sync::Semaphore;
-use tower_http::cors::{Any, CorsLayer};
 use utoipa_axum::router::OpenApiRouter;
 
 pub use openapi::document_json;
@@ -62,18 +63,11 @@ type Api = OpenApiRouter<Arc<App>>;
 
 /// Every documented route. Only the reads are open to web pages.
 fn api() -> Api {
-    let cors = CorsLayer::new()
-        .allow_origin(Any)
-        .allow_methods([Method::GET, Method::POST])
-        .allow_headers(Any)
-        .expose_headers([header::ETAG, REQUEST_ID])
-        .max_age(std::time::Duration::from_secs(86_400))
-        .vary([]);
     let with_fallback = |api: Api| {
         let (router, document) = api.split_for_parts();
         Api::with_openapi(document).merge(router.method_not_allowed_fallback(problem::wrong_method).into())
     };
-    with_fallback(routes::reads().merge(wallet::routes())).layer(cors).merge(with_fallback(routes::writes()))
+    with_fallback(routes::reads().merge(wallet::routes())).layer(cors::layer()).merge(with_fallback(routes::writes()))
 }
 
 fn document_paths() -> Vec<String> {

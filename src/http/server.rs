@@ -1,8 +1,8 @@
 //! Accepts connections within the limits, and wraps each request in an id, metrics and a log line.
 
-use std::any::Any;
 use std::convert::Infallible;
 use std::hash::{BuildHasher, RandomState};
+use std::panic::AssertUnwindSafe;
 use std::pin::pin;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, LazyLock};
@@ -12,18 +12,17 @@ use axum::Router;
 use axum::body::Body;
 use axum::http::{HeaderMap, HeaderValue, Request};
 use axum::response::{IntoResponse, Response};
+use futures_util::FutureExt;
 use hyper::body::Incoming;
 use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use tokio::io::AsyncWriteExt;
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{Semaphore, watch};
-use tower::ServiceExt;
-use tower_http::catch_panic::CatchPanic;
 
 use super::problem::{self, Code};
 use super::socket::Socket;
-use super::{App, REQUEST_ID};
+use super::{App, REQUEST_ID, shortcut};
 
 /// Requests in flight get this long to finish; `docker stop` allows ten seconds.
 const SHUTDOWN_PATIENCE: Duration = Duration::from_secs(8);
@@ -99,11 +98,13 @@ async fn converse(stream: TcpStream, app: Arc<App>, router: Router, mut stop: wa
     app.metrics.connections.dec();
 }
 
-async fn answer(app: &App, router: &Router, request: Request<Incoming>) -> Result<Response, Infallible> {
+async fn answer(app: &Arc<App>, router: &Router, request: Request<Incoming>) -> Result<Response, Infallible> {
     let started = Instant::now();
     let (id, route) = (request_id(request.headers()), app.metrics.route(request.uri().path()));
     let logged = tracing::enabled!(tracing::Level::DEBUG).then(|| (request.method().clone(), request.uri().clone()));
-    let mut response = CatchPanic::custom(router.clone(), internal_error).oneshot(request).await?.map(Body::new);
+    let outcome = AssertUnwindSafe(shortcut::dispatch(app, router, request.map(Body::new))).catch_unwind().await;
+    let mut response =
+        outcome.unwrap_or_else(|_| Code::Internal.because("the request met a bug; the log has more").into_response());
     let (status, elapsed) = (response.status(), started.elapsed());
     app.metrics.record(route, status, elapsed);
     if let Some((method, uri)) = logged {
@@ -111,10 +112,6 @@ async fn answer(app: &App, router: &Router, request: Request<Incoming>) -> Resul
     }
     response.headers_mut().insert(REQUEST_ID, id);
     Ok(response)
-}
-
-fn internal_error(_: Box<dyn Any + Send>) -> Response {
-    Code::Internal.because("the request met a bug; the log has more").into_response()
 }
 
 /// The caller's id if it is plain and short, else one of ours.

@@ -27,6 +27,7 @@ pub struct Panel {
     pub title: String,
     pub x_label: &'static str,
     pub y_label: &'static str,
+    /// It applies only to values that span two powers of ten.
     pub log_y: bool,
     /// A series of one point is drawn as a dot, and any other as a line.
     pub series: Vec<(String, Points)>,
@@ -70,9 +71,13 @@ fn label(value: f64) -> String {
 
 impl Panel {
     fn draw(&self, area: &DrawingArea<SVGBackend<'_>, Shift>) -> Result<(), DrawingAreaErrorKind<std::io::Error>> {
+        let values = self.series.iter().flat_map(|(_, points)| points).map(|point| point.1.log10());
+        let powers = padded(values.filter(|power| power.is_finite()));
+        let decades = (powers.end - powers.start) as usize;
+        let log_y = self.log_y && decades >= 2;
         let scaled = |points: &[(f64, f64)]| -> Vec<(f64, f64)> {
             let thinned = points.iter().step_by(points.len().div_ceil(MAX_POINTS).max(1));
-            thinned.map(|&(x, y)| (x, if self.log_y { y.log10() } else { y })).filter(|(_, y)| y.is_finite()).collect()
+            thinned.map(|&(x, y)| (x, if log_y { y.log10() } else { y })).filter(|(_, y)| y.is_finite()).collect()
         };
         let series: Vec<_> = self.series.iter().map(|(name, points)| (name, scaled(points))).collect();
         let points = || series.iter().flat_map(|(_, points)| points);
@@ -89,11 +94,12 @@ impl Panel {
             .bold_line_style(RGBColor(228, 228, 228))
             .label_style(("sans-serif", 14))
             .x_labels(8)
-            .y_labels(7)
+            // Few enough to fall on whole powers.
+            .y_labels(if log_y { (decades + 1).min(7) } else { 7 })
             .x_label_formatter(&|x| label(*x))
-            .y_label_formatter(&|y| label(if self.log_y { 10_f64.powf(*y) } else { *y }))
+            .y_label_formatter(&|y| label(if log_y { 10_f64.powf(*y) } else { *y }))
             .x_desc(self.x_label)
-            .y_desc(self.y_label)
+            .y_desc(format!("{}{}", self.y_label, if log_y { " (log scale)" } else { "" }))
             .draw()?;
         for (((name, points), colour), top) in series.iter().zip(COLOURS.iter().cycle()).zip((50..).step_by(22)) {
             match points.as_slice() {

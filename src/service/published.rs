@@ -2,8 +2,11 @@ use std::hash::{DefaultHasher, Hasher};
 use std::sync::OnceLock;
 
 use bytes::Bytes;
+use serde_json::value::RawValue;
 
+use super::memo::Memo;
 use crate::chain::{Estimate, View};
+use crate::estimate::Bucket;
 
 /// An estimate as JSON, with a quoted tag of its content.
 pub struct Encoded {
@@ -20,16 +23,29 @@ impl Encoded {
     }
 }
 
-/// A view, with its hot reply already serialised.
+/// A view, with its hot replies already serialised.
 pub struct Published {
     pub view: View,
     fresh: Encoded,
     stale: OnceLock<Encoded>,
+    quotes: Memo<(f64, f64, bool), Bucket>,
+    /// By the text of the parameters: the result, and how many numbers it holds.
+    pub fee_histories: Memo<Box<str>, (Box<RawValue>, usize)>,
 }
 
 impl Published {
-    pub(super) fn new(view: View) -> Self {
-        Self { fresh: Encoded::new(&view.estimate), stale: OnceLock::new(), view }
+    pub fn new(view: View) -> Self {
+        let (stale, quotes, fee_histories) = Default::default();
+        Self { fresh: Encoded::new(&view.estimate), stale, quotes, fee_histories, view }
+    }
+
+    pub fn quote(&self, seconds: f64, confidence: f64, patient: bool) -> Bucket {
+        let question = (seconds, confidence, patient);
+        self.quotes.recall(&question).cloned().unwrap_or_else(|| {
+            let bucket = self.view.quote(seconds, confidence, patient);
+            self.quotes.keep(|| (question, bucket.clone()));
+            bucket
+        })
     }
 
     pub fn encoded(&self, stale: bool) -> &Encoded {

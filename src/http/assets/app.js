@@ -12,7 +12,7 @@ import { figure, showAccuracy, showBuckets, showCurve, showHistory, showSeen, sh
 const RETRY_MS = 2000;
 const CHAINS_REFRESH_MS = 5000;
 /** The charts take a dozen requests, so they follow the stream no faster than this. */
-const DETAILS_PAUSE_MS = 900;
+const DETAILS_PERIOD_MS = 750;
 const HISTORY_BLOCKS = 120;
 const FORECAST_BLOCKS = [1, 4, 10, 20];
 const CURVE_POINTS = 6;
@@ -115,8 +115,7 @@ class Watch {
     while (this.detailsWanted && !this.closed) {
       this.detailsWanted = false;
       // The stream's next event tries again, and its loss shows in the header.
-      await this.showDetails().catch((error) => console.warn(error));
-      await pause(DETAILS_PAUSE_MS);
+      await Promise.all([this.showDetails().catch((error) => console.warn(error)), pause(DETAILS_PERIOD_MS)]);
     }
     this.detailsBusy = false;
   }

@@ -91,7 +91,7 @@ pub async fn quote(State(app): State<Arc<App>>, uri: Uri) -> Reply {
     let confidence = query.real("confidence", 0.5..=0.99)?.unwrap_or(0.95);
     let (size, patient) = (query.integer("size", u64::MAX)?, query.flag("patient")?);
     let published = published(chain)?;
-    let mut bucket = published.view.quote(within, confidence, patient);
+    let mut bucket = published.quote(within, confidence, patient);
     if let Some(size) = size {
         bucket.price_size(size);
     }

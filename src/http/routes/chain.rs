@@ -91,7 +91,7 @@ struct Advised {
 
 impl<'a> PastBlock<'a> {
     fn of(record: &'a Record) -> Self {
-        let (block, [priority, normal, low, patient]) = (&record.block, record.advice);
+        let (block, [priority, normal, low, patient]) = (&record.block, record.advice.unpack());
         let cheapest_tier = record.tier_prices.iter().copied().reduce(f64::min);
         Self {
             height: block.height,

@@ -10,6 +10,7 @@ mod writes;
 
 use utoipa_axum::routes;
 
+pub use advice::{estimate, quote};
 pub use rent::RentWorkers;
 
 use super::Api;

@@ -111,7 +111,7 @@ impl Replay<'_> {
             let bids = peers.bids(&recent);
             let Some(block) = scored else { return };
             ours.iter_mut()
-                .zip(recent[0].advice.iter().filter_map(|advice| advice.bid()))
+                .zip(recent[0].advice.unpack().iter().filter_map(|advice| advice.bid()))
                 .for_each(|(trial, bid)| trial.step(block, bid));
             theirs
                 .iter_mut()

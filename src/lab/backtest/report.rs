@@ -88,7 +88,7 @@ impl Report {
                     self.chain, scores[0].clearing_percentile
                 ),
                 x_label: "hit rate",
-                y_label: "overpayment, % (log scale)",
+                y_label: "overpayment, %",
                 log_y: true,
                 series: [curve].into_iter().chain(dots).collect(),
             }

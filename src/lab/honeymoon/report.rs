@@ -99,13 +99,7 @@ impl Report {
             });
             let title = |what: &str| format!("{what}: {}", period.name);
             [
-                Panel {
-                    title: title("Base price"),
-                    x_label: "block",
-                    y_label: "gwei (log scale)",
-                    log_y: true,
-                    series: prices,
-                },
+                Panel { title: title("Base price"), x_label: "block", y_label: "gwei", log_y: true, series: prices },
                 Panel {
                     title: title("Fullness"),
                     x_label: "share of blocks, emptiest first",

@@ -27,13 +27,22 @@ pub struct User {
     urgency: f64,
 }
 
-impl User {
-    /// What inclusion after `delay` blocks is worth.
-    pub fn worth(&self, delay: u64, demand: Demand) -> f64 {
-        match demand {
-            Demand::Reference => self.value * self.urgency / delay as f64,
-            Demand::Paper => self.value / self.urgency.powi(i32::try_from(delay).unwrap_or(i32::MAX)),
+impl Demand {
+    /// What inclusion after `delay` blocks is worth to each user. Whole passes let the compiler use SIMD.
+    pub fn worths(self, users: &[User], delay: u64, worths: &mut Vec<f64>) {
+        worths.clear();
+        if self == Self::Reference {
+            return worths.extend(users.iter().map(|user| user.value * user.urgency / delay as f64));
         }
+        // urgency^delay by squaring, from the delay's highest bit down.
+        worths.extend(users.iter().map(|user| user.urgency));
+        for bit in (0..delay.max(1).ilog2()).rev() {
+            worths.iter_mut().for_each(|power| *power *= *power);
+            if delay >> bit & 1 == 1 {
+                worths.iter_mut().zip(users).for_each(|(power, user)| *power *= user.urgency);
+            }
+        }
+        worths.iter_mut().zip(users).for_each(|(power, user)| *power = user.value / *power);
     }
 }
 

@@ -8,7 +8,6 @@ use rand_chacha::ChaCha8Rng;
 use super::demand::{CLASSES, Demand, User};
 use crate::mechanism::tiered::{PriceRule, Tier};
 
-#[derive(Default)]
 pub struct Filled {
     /// The counts that the price rule sees.
     pub usage: Vec<u64>,
@@ -18,38 +17,53 @@ pub struct Filled {
     pub served: [u64; CLASSES.len()],
 }
 
-/// The tier of greatest utility, and whether that is positive; ties fall at random.
-fn choose(tiers: &[Tier], user: &User, demand: Demand, rng: &mut ChaCha8Rng) -> (usize, bool) {
-    let (mut best, mut greatest, mut ties) = (0, f64::NEG_INFINITY, 1_u32);
+/// A user's best tier so far.
+#[derive(Clone, Copy)]
+struct Choice {
+    tier: usize,
+    utility: f64,
+    ties: u32,
+}
+
+/// Each user's tier of greatest utility; ties fall at random.
+fn choose(tiers: &[Tier], users: &[User], demand: Demand, rng: &mut ChaCha8Rng) -> Vec<Choice> {
+    let mut choices = vec![Choice { tier: 0, utility: f64::NEG_INFINITY, ties: 1 }; users.len()];
+    let mut worths = Vec::with_capacity(users.len());
     for (index, tier) in tiers.iter().enumerate() {
-        let utility = user.worth(tier.delay_blocks, demand) - tier.price;
-        if utility == greatest {
-            ties += 1;
-            best = if rng.random_ratio(1, ties) { index } else { best };
+        demand.worths(users, tier.delay_blocks, &mut worths);
+        for (best, worth) in choices.iter_mut().zip(&worths) {
+            let utility = worth - tier.price;
+            if utility == best.utility {
+                best.ties += 1;
+                best.tier = if rng.random_ratio(1, best.ties) { index } else { best.tier };
+            }
+            // Users are random, so a branch on what they do would often be mispredicted.
+            let better = utility > best.utility;
+            best.tier = select_unpredictable(better, index, best.tier);
+            best.ties = select_unpredictable(better, 1, best.ties);
+            best.utility = if better { utility } else { best.utility };
         }
-        // Users are random, so a branch on what they do would often be mispredicted.
-        (best, ties) = select_unpredictable(utility > greatest, (index, 1), (best, ties));
-        greatest = greatest.max(utility);
     }
-    (best, greatest > 0.0)
+    choices
 }
 
 /// Under the reference rule only the block's size binds, and the price sees all who chose a tier.
 /// Under the paper's, each tier's size binds, and it sees only those who got in.
 pub fn fill_block(tiers: &[Tier], users: &[User], demand: Demand, rule: PriceRule, rng: &mut ChaCha8Rng) -> Filled {
     let block_size: u64 = tiers.iter().map(|tier| tier.size).sum();
-    let mut filled = Filled { usage: vec![0; tiers.len()], ..Filled::default() };
-    for user in users {
-        let (index, willing) = choose(tiers, user, demand, rng);
-        let admitted = willing
-            & match rule {
-                PriceRule::Reference => filled.included < block_size,
-                PriceRule::Paper => filled.usage[index] < tiers[index].size,
-            };
-        filled.usage[index] += u64::from(if rule == PriceRule::Reference { willing } else { admitted });
-        filled.included += u64::from(admitted);
-        filled.fees += f64::from(admitted) * tiers[index].price;
-        filled.served[user.class] += u64::from(admitted);
+    let (mut willing, mut admitted) = (vec![0; tiers.len()], vec![0; tiers.len()]);
+    let (mut included, mut served) = (0, [0; CLASSES.len()]);
+    for (user, Choice { tier, utility, .. }) in users.iter().zip(choose(tiers, users, demand, rng)) {
+        let has_room = match rule {
+            PriceRule::Reference => included < block_size,
+            PriceRule::Paper => willing[tier] < tiers[tier].size,
+        };
+        let gets_in = u64::from((utility > 0.0) & has_room);
+        willing[tier] += u64::from(utility > 0.0);
+        admitted[tier] += gets_in;
+        served[user.class] += gets_in;
+        included += gets_in;
     }
-    filled
+    let fees = tiers.iter().zip(&admitted).map(|(tier, count)| tier.price * *count as f64).sum();
+    Filled { usage: if rule == PriceRule::Reference { willing } else { admitted }, included, fees, served }
 }

@@ -8,7 +8,7 @@ mod scenario;
 
 use rayon::prelude::*;
 
-use demand::{CLASSES, User};
+use demand::CLASSES;
 use market::{Filled, fill_block};
 pub use report::Report;
 pub use scenario::Scenario;
@@ -30,11 +30,11 @@ struct Totals {
 }
 
 impl Totals {
-    fn add(&mut self, tiers: &[Tier], users: &[User], filled: &Filled) {
+    fn add(&mut self, tiers: &[Tier], arrived: [u64; CLASSES.len()], filled: &Filled) {
         self.blocks += 1;
         self.included += filled.included;
         self.fees += filled.fees;
-        users.iter().for_each(|user| self.arrived[user.class] += 1);
+        self.arrived.iter_mut().zip(arrived).for_each(|(total, arrived)| *total += arrived);
         self.served.iter_mut().zip(filled.served).for_each(|(total, served)| *total += served);
         self.tiers.resize(self.tiers.len().max(tiers.len()), (0, 0.0, 0.0));
         for ((blocks, prices, delays), tier) in self.tiers.iter_mut().zip(tiers) {
@@ -85,11 +85,13 @@ fn run(scenario: &Scenario, seed: u64, index: u64, traced: bool) -> Result<Run, 
         let mut totals = <[Totals; 2]>::default();
         for _ in region.blocks.clone() {
             let users = region.population.draw(region.load as usize, &mut rng);
+            let mut arrived = [0; CLASSES.len()];
+            users.iter().for_each(|user| arrived[user.class] += 1);
             let mut step = |market: usize| {
                 let (rule, price_rule) = &mut markets[market];
                 let tiers = rule.tiers().to_vec();
                 let filled = fill_block(&tiers, &users, scenario.demand, *price_rule, &mut rng);
-                totals[market].add(&tiers, &users, &filled);
+                totals[market].add(&tiers, arrived, &filled);
                 rule.apply(&Block { tier_usage: Some(filled.usage.as_slice().into()), ..Block::default() })?;
                 Ok::<_, Refusal>(Moment { tiers, filled })
             };

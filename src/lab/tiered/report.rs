@@ -183,7 +183,7 @@ impl Report {
             series,
         };
         plot::svg(&[
-            panel("Prices", "price (log scale)", true, prices),
+            panel("Prices", "price", true, prices),
             panel("Delays", "blocks", false, by_tier(|tier| tier.delay_blocks as f64)),
             panel("Inclusion", "transactions (mean of 50 blocks)", false, included.into()),
         ])

@@ -26,14 +26,13 @@ fn digest(id: &str) -> Id {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 struct Rank {
     weight_bits: u64,
-    fee: u64,
     mass: u64,
 }
 
 impl Rank {
     fn new(fee: u64, mass: u64) -> Self {
         let feerate = fee as f64 / mass as f64;
-        Self { weight_bits: (feerate * feerate * feerate).to_bits(), fee, mass }
+        Self { weight_bits: (feerate * feerate * feerate).to_bits(), mass }
     }
 
     fn exact_weight(&self) -> U512 {

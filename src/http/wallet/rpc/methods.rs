@@ -1,5 +1,7 @@
 //! The JSON-RPC methods.
 
+use std::borrow::Cow;
+
 use serde::Serialize;
 use serde_json::value::{RawValue, to_raw_value};
 use serde_json::{Value, json};
@@ -8,33 +10,58 @@ use super::{CANNOT_ANSWER, INVALID_PARAMS, METHOD_NOT_FOUND, Quantity, RpcError,
 use crate::chain::{ChainSpec, Record, State, View};
 use crate::estimate::BucketName;
 use crate::http::wallet::{bid, next_price};
+use crate::service::Published;
 use crate::units::{Height, excerpt, parse_u64};
 
 /// We do not see finality, so these tags mean Ethereum's usual distances from the head.
 const SAFE_DEPTH: u64 = 32;
 const FINALIZED_DEPTH: u64 = 64;
+/// A larger fee history, with its parameters, is not kept for the next caller.
+const MEMO_BYTES: usize = 8 << 10;
 
 pub struct Context<'a> {
     pub spec: &'a ChainSpec,
     /// A fresh view, or why there is none.
-    pub view: Result<&'a View, &'a str>,
+    pub published: Result<&'a Published, &'a str>,
     /// What is left of the request's allowance for fee histories.
     pub values_left: usize,
 }
 
-fn result(value: impl Serialize) -> Result<Box<RawValue>, RpcError> {
-    to_raw_value(&value).map_err(|error| RpcError::new(CANNOT_ANSWER, error.to_string()))
+fn result<'a>(value: impl Serialize) -> Result<Cow<'a, RawValue>, RpcError> {
+    to_raw_value(&value).map(Cow::Owned).map_err(|error| RpcError::new(CANNOT_ANSWER, error.to_string()))
 }
 
-impl Context<'_> {
+fn values(params: &str) -> Result<Vec<Value>, RpcError> {
+    serde_json::from_str(params).map_err(|error| RpcError::new(INVALID_PARAMS, format!("invalid `params`: {error}")))
+}
+
+impl<'a> Context<'a> {
+    fn fresh(&self) -> Result<&'a Published, RpcError> {
+        self.published.map_err(|reason| RpcError::new(CANNOT_ANSWER, reason))
+    }
+
+    fn fee_history(&mut self, params: &str) -> Result<Cow<'a, RawValue>, RpcError> {
+        let known = self.published.ok().and_then(|published| published.fee_histories.recall(params));
+        if let Some((history, count)) = known.filter(|(_, count)| *count <= self.values_left) {
+            self.values_left -= count;
+            return Ok(Cow::Borrowed(history));
+        }
+        let (request, published) = (fee_history::Request::parse(&values(params)?)?, self.fresh()?);
+        let allowance = self.values_left;
+        let history = result(request.answer(&published.view, &mut self.values_left)?)?;
+        if params.len() + history.get().len() <= MEMO_BYTES {
+            let count = allowance - self.values_left;
+            published.fee_histories.keep(|| (params.into(), (history.clone().into_owned(), count)));
+        }
+        Ok(history)
+    }
+
     /// While stale, even the block call fails: ethers takes a failed tip call alone to mean 1 gwei.
-    pub fn call(&mut self, method: &str, params: &Value) -> Result<Box<RawValue>, RpcError> {
-        let params = match params {
-            Value::Null => &[][..],
-            Value::Array(params) => params,
-            _ => return Err(RpcError::new(INVALID_PARAMS, "`params` must be an array")),
-        };
-        let view = self.view.map_err(|reason| RpcError::new(CANNOT_ANSWER, reason));
+    pub fn call(&mut self, method: &str, params: &str) -> Result<Cow<'a, RawValue>, RpcError> {
+        if !params.starts_with('[') {
+            return Err(RpcError::new(INVALID_PARAMS, "`params` must be an array"));
+        }
+        let view = self.fresh().map(|published| &published.view);
         let chain_id = || {
             self.spec.chain_id.ok_or_else(|| RpcError::new(CANNOT_ANSWER, "the chain has no id; set its `chain_id`"))
         };
@@ -49,9 +76,9 @@ impl Context<'_> {
             "eth_blobBaseFee" => {
                 result(view?.state.head().and_then(|head| blobs::fee(self.spec, &head.block)).map(Quantity::from))
             }
-            "eth_feeHistory" => result(fee_history::Request::parse(params)?.answer(view?, &mut self.values_left)?),
+            "eth_feeHistory" => self.fee_history(params),
             "eth_getBlockByNumber" => {
-                let (tag, state) = (BlockTag::parse(params.first())?, &view?.state);
+                let (tag, state) = (BlockTag::parse(values(params)?.first())?, &view?.state);
                 result(state.record(tag.height(state)).map(header))
             }
             _ => {

@@ -12,7 +12,6 @@ use axum::extract::{Request, State};
 use axum::http::StatusCode;
 use axum::response::IntoResponse;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
-use serde_json::Value;
 use serde_json::value::RawValue;
 
 use methods::Context;
@@ -66,8 +65,15 @@ struct Call<'a> {
     jsonrpc: Option<Cow<'a, str>>,
     #[serde(borrow)]
     method: Option<&'a RawValue>,
-    #[serde(default)]
-    params: Value,
+    #[serde(borrow)]
+    params: Option<&'a RawValue>,
+}
+
+impl<'a> Call<'a> {
+    /// Serde would also take an array, by position.
+    fn parse(text: &'a str) -> Option<Self> {
+        text.trim_start().starts_with('{').then(|| serde_json::from_str(text).ok())?
+    }
 }
 
 fn present<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<&'de RawValue>, D::Error> {
@@ -79,13 +85,13 @@ struct Answer<'a> {
     jsonrpc: &'static str,
     id: &'a RawValue,
     #[serde(skip_serializing_if = "Option::is_none")]
-    result: Option<Box<RawValue>>,
+    result: Option<Cow<'a, RawValue>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     error: Option<RpcError>,
 }
 
 impl<'a> Answer<'a> {
-    fn new(id: &'a RawValue, outcome: Result<Box<RawValue>, RpcError>) -> Self {
+    fn new(id: &'a RawValue, outcome: Result<Cow<'a, RawValue>, RpcError>) -> Self {
         let (result, error) = outcome.map_or_else(|error| (None, Some(error)), |result| (Some(result), None));
         Self { jsonrpc: "2.0", id, result, error }
     }
@@ -96,8 +102,7 @@ impl<'a> Answer<'a> {
 }
 
 /// A notification gets no answer.
-fn answer_call<'a>(json: &'a RawValue, context: &mut Context<'_>) -> Option<Answer<'a>> {
-    let call = serde_json::from_str::<Call<'a>>(json.get()).ok().filter(|_| json.get().starts_with('{'));
+fn answer_call<'a>(call: Option<Call<'a>>, context: &mut Context<'a>) -> Option<Answer<'a>> {
     let Some(call) = call.filter(|call| call.id.is_none_or(|id| !id.get().starts_with(['{', '[', 't', 'f']))) else {
         return Some(Answer::refusal(
             INVALID_REQUEST,
@@ -109,33 +114,35 @@ fn answer_call<'a>(json: &'a RawValue, context: &mut Context<'_>) -> Option<Answ
         let error = RpcError::new(INVALID_REQUEST, "a call needs `jsonrpc`: \"2.0\" and a `method` that is a string");
         return Some(Answer::new(call.id.unwrap_or(RawValue::NULL), Err(error)));
     };
-    Some(Answer::new(call.id?, context.call(&method, &call.params)))
+    Some(Answer::new(call.id?, context.call(&method, call.params.map_or("[]", RawValue::get))))
 }
 
 /// The answers, and whether they go out as a batch.
-fn answer_all<'a>(text: &'a str, max_calls: usize, context: &mut Context<'_>) -> (Vec<Answer<'a>>, bool) {
+fn answer_all<'a>(text: &'a str, max_calls: usize, context: &mut Context<'a>) -> (Vec<Answer<'a>>, bool) {
+    if let Some(call) = Call::parse(text) {
+        return (answer_call(Some(call), context).into_iter().collect(), false);
+    }
     let refuse = |code, message: String| (vec![Answer::refusal(code, message)], false);
     let request: &RawValue = match serde_json::from_str(text) {
         Ok(request) => request,
         Err(error) => return refuse(PARSE_ERROR, format!("parse error: {error}")),
     };
     if !request.get().starts_with('[') {
-        return (answer_call(request, context).into_iter().collect(), false);
+        return (answer_call(None, context).into_iter().collect(), false);
     }
     match json::items(request.get(), max_calls + 1).unwrap_or_default() {
         calls if calls.is_empty() => refuse(INVALID_REQUEST, "the batch is empty".into()),
         calls if calls.len() > max_calls => {
             refuse(INVALID_REQUEST, format!("the batch has more calls than limits.rpc_batch, {max_calls}"))
         }
-        calls => (calls.into_iter().filter_map(|call| answer_call(call, context)).collect(), true),
+        calls => (calls.into_iter().filter_map(|call| answer_call(Call::parse(call.get()), context)).collect(), true),
     }
 }
 
 #[cfg(fuzzing)]
-pub fn answer_for_fuzzing(text: &str, view: &crate::chain::View) -> serde_json::Result<String> {
-    serde_json::to_string(
-        &answer_all(text, 10, &mut Context { spec: &view.spec, view: Ok(view), values_left: 10_000 }).0,
-    )
+pub fn answer_for_fuzzing(text: &str, published: &crate::service::Published) -> serde_json::Result<String> {
+    let mut context = Context { spec: &published.view.spec, published: Ok(published), values_left: 10_000 };
+    serde_json::to_string(&answer_all(text, 10, &mut context).0)
 }
 
 /// Ethereum JSON-RPC, for fees only
@@ -155,9 +162,9 @@ pub async fn rpc(State(app): State<Arc<App>>, request: Request) -> Reply {
 
     // One view serves the whole batch, so that its answers agree.
     let published = fresh(chain);
-    let view = published.as_ref().map(|published| &published.view).map_err(|problem| problem.detail.as_str());
-    let mut context = Context { spec: &chain.spec, view, values_left: limits.rpc_values };
+    let published = published.as_deref().map_err(|problem| problem.detail.as_str());
     let text = json::decode(&bytes, limits.nesting);
+    let mut context = Context { spec: &chain.spec, published, values_left: limits.rpc_values };
     let (answers, is_batch) = match &text {
         Ok(text) => answer_all(text, limits.rpc_batch, &mut context),
         Err(error @ BodyError::Malformed(_)) => (vec![Answer::refusal(PARSE_ERROR, error.to_string())], false),

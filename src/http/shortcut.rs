@@ -1,0 +1,30 @@
+//! The busiest routes, called without the router and its boxed layers. The handlers are the same.
+
+use std::sync::Arc;
+
+use axum::Router;
+use axum::extract::{Request, State};
+use axum::http::Method;
+use axum::response::{IntoResponse, Response};
+use tower::ServiceExt;
+
+use super::{App, cors, routes, wallet};
+
+/// The route that a path names, at the root or under one chain.
+fn route_of(path: &str) -> Option<&str> {
+    match path.strip_prefix("/chains/") {
+        Some(rest) => rest.split_once('/').filter(|(chain, _)| !chain.is_empty()).map(|(_, route)| route),
+        None => path.strip_prefix('/'),
+    }
+}
+
+pub async fn dispatch(app: &Arc<App>, router: &Router, request: Request) -> Response {
+    let state = State(app.clone());
+    let reply = match (request.method(), route_of(request.uri().path())) {
+        (&Method::GET, Some("estimate")) => routes::estimate(state, request).await,
+        (&Method::GET, Some("quote")) => routes::quote(state, request.uri().clone()).await,
+        (&Method::POST, Some("rpc")) => wallet::rpc::rpc(state, request).await,
+        _ => return router.clone().oneshot(request).await.into_response(),
+    };
+    cors::opened(reply.into_response())
+}
