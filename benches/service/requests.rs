@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use serde_json::json;
 
 use crate::harness::{Rival, fed, next_height, print_ratio, race, recycled_blocks, wrk};
-use crate::support::{Folder, HTTP, Reply};
+use crate::support::{Folder, HTTP, Reply, Server};
 
 pub fn estimate() {
     let (server, folder) = (fed(), Folder::new());
@@ -56,10 +56,23 @@ pub fn rpc() {
     for url in [&anvil.url, &format!("{}/rpc", server.url)] {
         assert!(Reply::of(HTTP.post(url).json(&call)).ok()["result"]["reward"][9].is_array());
     }
-    let [baseline, history, quote] =
-        race([&|| wrk(&anvil.url, Some(&call)), &|| wrk(&format!("{}/rpc", server.url), Some(&call)), &|| {
-            wrk(&format!("{}/quote?within=60&confidence=0.9", server.url), None)
-        }]);
-    print_ratio("eth_feeHistory", history, "anvil's", baseline);
-    print_ratio("GET /quote", quote, "anvil's eth_feeHistory", baseline);
+    let measure = |server: &Server| {
+        let (rpc, quote) = (format!("{}/rpc", server.url), format!("{}/quote?within=60&confidence=0.9", server.url));
+        race([&|| wrk(&anvil.url, Some(&call)), &|| wrk(&rpc, Some(&call)), &|| wrk(&quote, None)])
+    };
+    for (case, server) in [("remembered", server), ("computed each time", with_full_memos())] {
+        let [baseline, history, quote] = measure(&server);
+        print_ratio(&format!("eth_feeHistory, {case}"), history, "anvil's", baseline);
+        print_ratio(&format!("GET /quote, {case}"), quote, "anvil's eth_feeHistory", baseline);
+    }
+}
+
+/// Other questions have taken all the room that the view has for answers.
+fn with_full_memos() -> Server {
+    let server = fed();
+    for count in 1..=100 {
+        server.get(&format!("/quote?within={count}")).ok();
+        server.rpc("eth_feeHistory", json!([count % 20, "latest", [count]]));
+    }
+    server
 }

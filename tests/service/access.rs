@@ -58,6 +58,21 @@ fn reads_and_rpc_are_open_to_pages_and_writes_are_not() {
     assert!(!allows("OPTIONS", "/blocks") && !allows("POST", "/blocks"));
 }
 
+/// The busiest GETs go round the router, which still serves their HEAD.
+#[test]
+fn get_and_head_have_the_same_headers() {
+    let server = Server::ethereum();
+    server.feed(&market(1, 9));
+    for path in ["/estimate", "/chains/main/estimate?size=1", "/quote?within=30", "/quote", "/chains/other/estimate"] {
+        let [get, head] = ["GET", "HEAD"].map(|method| {
+            let mut reply = Reply::of(server.request(method, path).header("x-request-id", "same"));
+            reply.headers.remove("date");
+            (reply.status, reply.headers)
+        });
+        assert_eq!(get, head, "{path}");
+    }
+}
+
 #[test]
 fn every_error_is_a_problem_document() {
     let server = Server::ethereum();

@@ -57,6 +57,30 @@ fn fee_history_takes_what_either_client_takes() {
 }
 
 #[test]
+fn an_answer_does_not_depend_on_earlier_questions() {
+    let (asked, blocks) = (Server::ethereum(), market(1, 50));
+    let answers = |server: &Server, count: u64| {
+        let quote =
+            format!("/quote?within={}&confidence=0.{}&patient={}", count / 4 * 12 + 1, 5 + count % 2, count % 4 > 1);
+        let sized = server.get(&format!("{quote}&size={count}")).ok();
+        (sized, server.get(&quote).ok(), server.rpc("eth_feeHistory", json!([count, "latest", [50]]))["result"].take())
+    };
+    for height in [49, 50] {
+        let other = Server::ethereum();
+        for server in [&asked, &other] {
+            server.feed(&blocks[..height]);
+        }
+        // More questions than a view remembers, in opposite orders.
+        let mut expected: Vec<_> = (1..=40).rev().map(|count| answers(&other, count)).collect();
+        expected.reverse();
+        assert_eq!(amount(&expected[0].2["oldestBlock"]), height as u128);
+        for _ in 0..2 {
+            assert_eq!((1..=40).map(|count| answers(&asked, count)).collect::<Vec<_>>(), expected);
+        }
+    }
+}
+
+#[test]
 fn a_used_block_with_unknown_tips_shows_the_least_tip() {
     let server = Server::with_chain(json!({"preset": "ethereum", "min_tip": 16}));
     server.feed(&anchored(GWEI, [block(1, 0), block(2, 50)]));
