@@ -13,24 +13,33 @@ use crate::event::Transaction;
 /// A weight lies between 2^-192 and 2^192 and has 53 bits, so it is a whole number of 2^-245.
 const FRACTION_BITS: i32 = 245;
 
-/// Half of the id's SHA-256, so that a long id costs no memory.
-type Id = [u64; 2];
+/// 96 bits of the id's SHA-256, so that a long id costs no memory.
+type Id = [u32; 3];
+
+/// This and [`Rank`] are packed, which takes a fifth off the trees.
+#[derive(Clone, Copy, Debug)]
+#[repr(C, packed(4))]
+struct Terms {
+    fee: u64,
+    mass: u64,
+}
 
 fn digest(id: &str) -> Id {
     let hash = Sha256::digest(id);
-    let (words, _) = hash.as_chunks::<8>();
-    [u64::from_be_bytes(words[0]), u64::from_be_bytes(words[1])]
+    let (words, _) = hash.as_chunks();
+    std::array::from_fn(|index| u32::from_be_bytes(words[index]))
 }
 
 /// A place in the ranking. The bits of a non-negative double order as the double does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[repr(C, packed(4))]
 struct Rank {
     weight_bits: u64,
     mass: u64,
 }
 
 impl Rank {
-    fn new(fee: u64, mass: u64) -> Self {
+    fn new(Terms { fee, mass }: Terms) -> Self {
         let feerate = fee as f64 / mass as f64;
         Self { weight_bits: (feerate * feerate * feerate).to_bits(), mass }
     }
@@ -55,8 +64,8 @@ fn real(exact_weight: U512) -> f64 {
 /// A 512-bit total can, and it is the same in whatever order the set was built.
 #[derive(Clone, Debug, Default)]
 pub struct ReadySet {
-    by_id: OrdMap<Id, (u64, u64)>,
-    counts: OrdMap<Rank, usize>,
+    by_id: OrdMap<Id, Terms>,
+    counts: OrdMap<Rank, u32>,
     weight: U512,
     mass: u128,
 }
@@ -76,7 +85,7 @@ impl ReadySet {
 
     /// Each transaction's mass, with the weight of all that rank below it.
     pub fn best_first(&self) -> impl Iterator<Item = (u64, f64)> {
-        let ranks = self.counts.iter().rev().flat_map(|(rank, count)| std::iter::repeat_n(rank, *count));
+        let ranks = self.counts.iter().rev().flat_map(|(rank, count)| std::iter::repeat_n(rank, *count as usize));
         ranks.scan(self.weight, |remaining, rank| {
             *remaining -= rank.exact_weight();
             Some((rank.mass, real(*remaining)))
@@ -106,14 +115,14 @@ impl ReadySet {
     /// Each tree is filled in its own order, which spares most of the cache misses.
     fn insert_digests(&mut self, transactions: impl Iterator<Item = (Id, u64, u64)>) -> Vec<bool> {
         let mut by_id: Vec<_> =
-            transactions.enumerate().map(|(index, (id, fee, mass))| (id, index, fee, mass)).collect();
+            transactions.enumerate().map(|(index, (id, fee, mass))| (id, index, Terms { fee, mass })).collect();
         by_id.sort_unstable_by_key(|&(id, index, ..)| (id, index));
         let mut is_new = vec![false; by_id.len()];
-        let admit = |(id, index, fee, mass): (Id, usize, u64, u64)| match self.by_id.insert(id, (fee, mass)) {
+        let admit = |(id, index, terms): (Id, usize, Terms)| match self.by_id.insert(id, terms) {
             Some(known) => self.by_id.insert(id, known).and(None),
             None => {
                 is_new[index] = true;
-                Some(Rank::new(fee, mass))
+                Some(Rank::new(terms))
             }
         };
         let mut ranks: Vec<Rank> = by_id.into_iter().filter_map(admit).collect();
@@ -129,8 +138,7 @@ impl ReadySet {
     }
 
     fn remove_digest(&mut self, id: &Id) {
-        let Some((fee, mass)) = self.by_id.remove(id) else { return };
-        let rank = Rank::new(fee, mass);
+        let Some(rank) = self.by_id.remove(id).map(Rank::new) else { return };
         if let Entry::Occupied(mut count) = self.counts.entry(rank) {
             *count.get_mut() -= 1;
             if *count.get() == 0 {
@@ -138,13 +146,13 @@ impl ReadySet {
             }
         }
         self.weight -= rank.exact_weight();
-        self.mass -= u128::from(mass);
+        self.mass -= u128::from(rank.mass);
     }
 }
 
 impl Serialize for ReadySet {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_seq(self.by_id.iter().map(|(id, (fee, mass))| (id, fee, mass)))
+        serializer.collect_seq(self.by_id.iter().map(|(id, &Terms { fee, mass })| (id, fee, mass)))
     }
 }
 
