@@ -77,6 +77,7 @@ impl Node {
 
     /// Whether the node had them, from either source.
     pub async fn add_tips(&mut self, blocks: &mut [Block]) -> Result<bool, NodeError> {
+        #[expect(clippy::if_same_then_else, reason = "the order decides which source is asked first")]
         Ok(if blocks.len() <= MAX_RECEIPT_BLOCKS {
             self.add_receipts(blocks).await? || self.add_fee_history(blocks).await?
         } else {
