@@ -1,8 +1,10 @@
 ARG BUILD_IMAGE=rust:1.95-bookworm
-ARG RUNTIME_IMAGE=gcr.io/distroless/cc-debian12
+ARG RUNTIME_IMAGE=scratch
 
 FROM ${BUILD_IMAGE} AS build
 WORKDIR /build
+# A static binary needs nothing of the runtime image. Naming the target keeps the flag from macros.
+ENV RUSTFLAGS="-C target-feature=+crt-static" CARGO_BUILD_TARGET=host-tuple
 
 # The dependencies alone, so that this layer lasts until the manifest changes.
 COPY Cargo.toml Cargo.lock ./
@@ -12,11 +14,11 @@ RUN mkdir -p src benches/service \
 
 COPY config config
 COPY src src
-RUN touch src/lib.rs && cargo build --release --locked && mkdir /data
+RUN touch src/lib.rs && cargo build --release --locked && cp target/*/release/feecast . && mkdir /data
 
 FROM ${RUNTIME_IMAGE}
 COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/ca-certificates.crt
-COPY --from=build /build/target/release/feecast /usr/local/bin/feecast
+COPY --from=build /build/feecast /usr/local/bin/feecast
 COPY --from=build --chown=65532:65532 /data /data
 USER 65532:65532
 ENV FEECAST_SERVER__LISTEN=0.0.0.0:8080 FEECAST_STORAGE__DIR=/data
