@@ -98,6 +98,9 @@ impl Chain {
 
     fn apply_blocks(&mut self, blocks: &[Arc<Block>], resync: bool, at_ms: u64) -> Result<bool, ChainError> {
         let mut changed = false;
+        // A refused batch leaves nothing behind, so its sender must resume from here.
+        let resume_at =
+            self.state().map_or(blocks.first().map_or(0, |first| first.height), |state| state.height.saturating_add(1));
         for (index, block) in blocks.iter().enumerate() {
             let locate = |error: ChainError| error.in_block(block.height, (blocks.len() > 1).then_some(index));
             match self.place(block) {
@@ -109,6 +112,7 @@ impl Chain {
                     (self.state, self.rewind) = (None, Rewind::default());
                     self.step(Step::Block(block.clone()))
                 }
+                Err(ChainError::Gap { detail, .. }) => Err(ChainError::Gap { expected: resume_at, detail }),
                 Err(error) => Err(error),
             }
             .map_err(locate)?;

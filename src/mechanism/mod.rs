@@ -120,6 +120,11 @@ pub trait BasePrice {
     /// The price of the next block; where time lowers it, the price if none passes.
     fn price(&self) -> Price;
 
+    /// What a bid must cover in the next block: more than the price only where time raises it.
+    fn price_to_cover(&self) -> Price {
+        self.price()
+    }
+
     /// No run of up to `blocks` blocks takes [`price`](Self::price) above this.
     fn ceiling(&self, blocks: u32) -> Price;
 
@@ -172,6 +177,6 @@ fn usage_within_capacity(block: &Block) -> Result<(u64, u64), Refusal> {
 }
 
 fn starting_price(block: &Block) -> Result<Price, Refusal> {
-    let reason = "the chain has no starting price; give this block's base price, or set `initial` for the chain";
+    let reason = "the chain has no starting price; give this block's base price, or post the blocks that follow a configured `initial`";
     block.price.ok_or_else(|| Refusal::new("price", reason))
 }

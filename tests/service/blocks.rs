@@ -79,6 +79,8 @@ fn a_gap_names_the_height_and_resync_anchors_afresh() {
     server.feed(&market(3, 10));
     let later = with(block(500, 100), json!({"price": 800}));
     assert_eq!(server.post("/blocks", &later).json["expectedHeight"], 11);
+    let holed = server.post("/blocks", json!([{"height": 11, "used": 0, "capacity": 10}, later]));
+    assert!(holed.json["expectedHeight"] == 11 && holed.text.contains("12 must come next"), "{}", holed.text);
     assert_eq!(server.post("/blocks?resync=true", &later).ok()["price"], "900");
     fresh.post("/blocks", &later).ok();
     assert_eq!(server.replies(""), fresh.replies(""));
@@ -156,6 +158,16 @@ fn a_heartbeat_lets_a_time_based_price_decay_and_silence_does_not() {
         server.post("/blocks", json!({"height": 2, "timestamp": now() - 500, "used": 0, "validators": 0})).ok();
         assert_eq!(server.estimate()["stale"], false);
     }
+}
+
+#[test]
+fn a_bid_covers_a_rent_that_rises_before_the_next_block() {
+    let server = Server::with_chain(json!({"preset": "avalanche-validators"}));
+    server.post("/blocks", json!({"height": 1, "timestamp": 100, "validators": 20_000, "price": GWEI})).ok();
+    let estimate = server.estimate();
+    let next = server.post("/blocks", json!({"height": 2, "timestamp": 160, "validators": 20_000})).ok();
+    assert!(amount(&next["price"]) > amount(&estimate["price"]));
+    assert_eq!(estimate["lowBuckets"][0]["feerate"].as_u64().map(u128::from), Some(amount(&next["price"])));
 }
 
 #[test]

@@ -106,7 +106,7 @@ impl<'a> Adviser<'a> {
         let promised_chance = 1.0 - (1.0 - promise.confidence).powf(1.0 / width as f64);
         let expected_blocks = 1.0 / self.ladder.chance(tip).max(promised_chance);
 
-        let feerate = scale_up(self.outlook.price.0, self.drift) + u128::from(markup);
+        let feerate = scale_up(self.outlook.price_to_cover, self.drift) + u128::from(markup);
         let cap = self.cap(promise, expected_blocks);
         let cap = cap.max(scale_up(saturate(cap), self.drift));
         let bid = Bid { max_fee: (cap + u128::from(tip)).max(feerate), tip };

@@ -8,6 +8,8 @@ use crate::units::Price;
 pub struct Outlook {
     /// The next block's base price.
     pub price: Price,
+    /// The most that it can be by the time of that block.
+    pub(super) price_to_cover: u64,
     /// The price after two more blocks of the steepest rise.
     pub(super) headroom: u128,
     /// The factors of the steepest rise and fall in one block.
@@ -24,6 +26,7 @@ impl Outlook {
         let two_rises = rule.steepest_rise(2);
         Self {
             price,
+            price_to_cover: rule.price_to_cover().0,
             headroom: scale_up(price.0, discretion.powi(3)).max(two_rises.0.into()),
             rise: factor(two_rises).sqrt().max(discretion),
             fall: factor(rule.steepest_fall((policy.block_time * 1000.0) as u64)),

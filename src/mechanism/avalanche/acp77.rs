@@ -179,6 +179,10 @@ impl BasePrice for Acp77 {
         self.price_after(0, self.validators)
     }
 
+    fn price_to_cover(&self) -> Price {
+        self.price_after(1, self.validators).max(self.price())
+    }
+
     fn ceiling(&self, blocks: u32) -> Price {
         self.price_after(blocks, self.params.capacity).max(self.price())
     }
