@@ -10,6 +10,7 @@ use crate::config::ChainConfig;
 use crate::lab::backtest;
 
 const USUAL_PERCENTILES: [f64; 3] = [10.0, 5.0, 25.0];
+const USUAL_WARM_UP: usize = 128;
 
 #[derive(Args)]
 #[command(group(ArgGroup::new("rule").required(true).args(["preset", "config"])))]
@@ -28,9 +29,9 @@ pub struct BacktestArgs {
     /// The percentiles of a block's tips to take as its price of entry [default: the chain's own, then 10, 5 and 25]
     #[arg(long, value_name = "P,P,...", value_delimiter = ',')]
     clearing_percentile: Vec<f64>,
-    /// The blocks to learn from before scoring starts
-    #[arg(long, value_name = "N", default_value_t = 128)]
-    warm_up: usize,
+    /// The blocks to learn from before scoring starts [default: 128, or half of a file too short for that]
+    #[arg(long, value_name = "N")]
+    warm_up: Option<usize>,
     /// Print JSON in place of the table
     #[arg(long)]
     json: bool,
@@ -63,7 +64,9 @@ pub fn run(args: &BacktestArgs) -> Outcome {
     if let Some(gap) = file.first_gap() {
         return Err(format!("{gap}, and a back-test needs consecutive blocks").into());
     }
-    let report = backtest::run(&spec, file.blocks, percentiles, args.warm_up)?;
+    let scorable = file.blocks.len().saturating_sub(1);
+    let warm_up = args.warm_up.unwrap_or(if scorable > USUAL_WARM_UP { USUAL_WARM_UP } else { scorable / 2 });
+    let report = backtest::run(&spec, file.blocks, percentiles, warm_up)?;
     output::save(args.plot.as_deref(), || report.plot())?;
     output::report(&report, args.json, || report.table())
 }

@@ -40,6 +40,14 @@ fn the_backtest_scores_what_the_live_service_advised() {
 }
 
 #[test]
+fn a_short_file_gets_a_shorter_warm_up() {
+    for (blocks, warm_up, samples) in [(2, 0, 1), (30, 14, 15), (130, 128, 1)] {
+        let report = backtest(&market(1, blocks), &[]);
+        assert_eq!((&report["warmUp"], &result(&report, "priority")["samples"]), (&json!(warm_up), &json!(samples)));
+    }
+}
+
+#[test]
 fn no_strategy_sees_the_block_that_it_is_scored_on() {
     let surprise = [market(2, 200), vec![tipped(201, 90, 400 * GWEI)]].concat();
     let report = backtest(&surprise, &["--warm-up", "199"]);

@@ -99,7 +99,7 @@ fn missing(fields: &[Field]) -> Option<String> {
         (needs_gas && !has(Field::Capacity), "the gas limit (gas_limit or capacity)"),
     ];
     let lacking: Vec<&str> = wanted.into_iter().filter_map(|(lacks, name)| lacks.then_some(name)).collect();
-    (!lacking.is_empty()).then(|| format!("missing columns: {}", lacking.join(", ")))
+    (!lacking.is_empty()).then(|| format!("missing or blank: {}", lacking.join(", ")))
 }
 
 /// An error lists all that is wrong with the row.

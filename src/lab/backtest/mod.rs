@@ -29,7 +29,7 @@ pub fn run(spec: &ChainSpec, blocks: Vec<Block>, percentiles: &[f64], warm_up: u
     }
     if blocks.len() < warm_up.saturating_add(2) {
         return Err(format!(
-            "{} blocks leave nothing to score after a warm-up of {warm_up}; give more, or lower --warm-up",
+            "{} blocks leave nothing to score after a warm-up of {warm_up}; it takes two more than that",
             blocks.len()
         ));
     }
