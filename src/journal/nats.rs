@@ -79,7 +79,11 @@ impl Cluster {
             ..Config::default()
         };
         let stream = context.get_or_create_stream(config).await?;
-        Ok(Self { client, context, stream, name })
+        // A stream that another replica has just made answers no read until it has a leader.
+        match stream.get_last_raw_message_by_subject(&format!("{name}.none")).await {
+            Err(error) if error.kind() != LastRawMessageErrorKind::NoMessageFound => Err(error.into()),
+            _ => Ok(Self { client, context, stream, name }),
+        }
     }
 
     /// It lies outside the stream's subjects, so hints are not stored.

@@ -139,6 +139,17 @@ fn racing_writes_each_count_once_and_a_large_one_arrives_whole() {
 
 #[test]
 #[ignore = "needs nats-server"]
+fn replicas_that_start_together_on_a_new_cluster_all_come_up() {
+    let (cluster, chain) = (Cluster::start(), json!({"preset": "ethereum"}));
+    let replicas = std::thread::scope(|scope| {
+        [(); 5].map(|()| scope.spawn(|| cluster.replica(&chain))).map(|start| start.join().unwrap())
+    });
+    deliver(&replicas, 0, &market(1, 3));
+    eventually("all have the blocks", || replicas.iter().all(|replica| replica.get("/state").json["height"] == 3));
+}
+
+#[test]
+#[ignore = "needs nats-server"]
 fn two_replicas_that_follow_one_node_do_no_harm() {
     let (cluster, node) = (Cluster::start(), MockNode::start(1, 99));
     let chain = json!({"preset": "ethereum", "follow": node.url, "poll_seconds": 0.01, "stale_after_seconds": 3600});
