@@ -36,7 +36,7 @@ pub struct BacktestArgs {
     #[arg(long)]
     json: bool,
     /// Draw cost against hit rate
-    #[arg(long, value_name = "FILE.svg")]
+    #[arg(long, value_name = "FILE.svg", value_parser = output::svg_path)]
     plot: Option<PathBuf>,
 }
 

@@ -85,7 +85,9 @@ pub fn success((status, reply): (StatusCode, Value)) -> Outcome<Value> {
     if status.is_success() {
         return Ok(reply);
     }
-    Err(format!("the service answered {status}: {}", reply["detail"].as_str().unwrap_or("it gave no reason")).into())
+    let detail = reply["detail"].as_str().unwrap_or("it gave no reason");
+    let hint = if status == StatusCode::UNAUTHORIZED { " (give it with FEECAST_TOKEN or --token)" } else { "" };
+    Err(format!("the service answered {status}: {detail}{hint}").into())
 }
 
 #[derive(Args)]

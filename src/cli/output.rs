@@ -1,7 +1,7 @@
 //! Results go to standard output or a file; notes and progress go to standard error.
 
 use std::io::{ErrorKind, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use indicatif::{ProgressBar, ProgressStyle};
 use serde::Serialize;
@@ -18,6 +18,12 @@ pub fn print(text: &str) -> Outcome {
 
 pub fn report(report: &impl Serialize, as_json: bool, table: impl FnOnce() -> String) -> Outcome {
     print(&if as_json { serde_json::to_string_pretty(report)? + "\n" } else { table() })
+}
+
+pub fn svg_path(text: &str) -> Result<PathBuf, &'static str> {
+    let path = PathBuf::from(text);
+    let fits = path.extension().is_none_or(|extension| extension.eq_ignore_ascii_case("svg"));
+    fits.then_some(path).ok_or("plots are SVG, so end the name in .svg")
 }
 
 /// Does nothing without a path.

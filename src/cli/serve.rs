@@ -100,7 +100,11 @@ async fn serve(mut config: Config, node_url: Option<Secret>, demo: bool) -> Outc
             host.run(waiting, Some(AWAITED_CHAIN), &mut stop, async { identified = Some(identify.await) }).await?;
         }
         let Some((name, entry)) = identified.transpose()? else { return Ok(()) };
-        config.add_followed(&name, ChainConfig::parse(&name, entry)?, demo)?;
+        let (id, chain) = (entry["chain_id"].clone(), ChainConfig::parse(&name, entry)?);
+        if config.chains.values().all(|configured| configured.spec.chain_id != chain.spec.chain_id) {
+            tracing::warn!("no configured chain has chain_id {id}, so the node runs as {name}, with default settings");
+        }
+        config.add_followed(&name, chain, demo)?;
     }
     host.run(config, None, &mut stop, std::future::pending()).await?;
     tracing::info!("stopped");

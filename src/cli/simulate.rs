@@ -34,7 +34,7 @@ struct Common {
     #[arg(long, value_name = "FILE")]
     csv: Option<PathBuf>,
     /// Draw the first run
-    #[arg(long, value_name = "FILE.svg")]
+    #[arg(long, value_name = "FILE.svg", value_parser = output::svg_path)]
     plot: Option<PathBuf>,
 }
 

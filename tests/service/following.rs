@@ -138,6 +138,7 @@ fn the_flag_chooses_the_preset_by_chain_id_and_outlasts_a_dead_node() {
     let unknown = MockNode::start(777, 5);
     let server = Server::with_args(&["--follow", &unknown.url]);
     eventually("the chain is known", || server.get("/estimate").json["chain"] == "evm-777");
+    assert!(server.log().contains("no configured chain has chain_id 777"));
 }
 
 #[test]

@@ -42,6 +42,9 @@ impl Report {
         let mut text = format!(
             "{chain}: {blocks} blocks, {blocks_with_tips} with tips; the first {warm_up} warm up; {drift} drift from the rule\n"
         );
+        if *blocks_with_tips == 0 {
+            text += "With no tips, any tip at all is overpayment, so compare only the caps and the patient bucket.\n";
+        }
         for scores in self.by_percentile() {
             let mut shown: Vec<&Score> = scores.iter().filter(|score| score.strategy != QUOTE).collect();
             shown.sort_by_key(|score| (score.within_blocks, score.fidelity != Fidelity::Ours));
@@ -66,6 +69,7 @@ impl Report {
             }
         }
         text + "\nblocks: the deadline. cap: the mean fee cap less its tip, over the next price; a single price counts whole.\n\
+            promise: the confidence asked for; a quote's is never under 0.5, whatever alloy's hit rate.\n\
             A hit is a bid that reaches a block's clearing tip in time, which stands in for real inclusion.\n"
     }
 

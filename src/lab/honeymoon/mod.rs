@@ -71,9 +71,14 @@ impl Period {
                 period("burst", BURST, if smoothing.corrected { 0 } else { BURST_LEAD })?,
             ]);
         }
-        let source = history
-            .present(range.unwrap_or(0..=Height::MAX))
-            .ok_or("the range holds under two of the input's blocks")?;
+        let whole = history.present(0..=Height::MAX).ok_or("the input holds under two blocks")?;
+        let source = history.present(range.unwrap_or_else(|| whole.clone())).ok_or_else(|| {
+            format!(
+                "the range holds under two of the input's blocks, which run from {} to {}",
+                whole.start(),
+                whole.end()
+            )
+        })?;
         if source.end() - source.start() > MAX_BLOCKS {
             return Err(format!("the range is over {MAX_BLOCKS} blocks long; choose a part with --range"));
         }
