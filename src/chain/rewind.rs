@@ -12,9 +12,9 @@ use crate::units::Height;
 /// A reorg this deep can always be unwound.
 const REORG_BLOCKS: usize = 128;
 /// The most steps that a reorg replays before its own.
-const SEGMENT_STEPS: usize = 64;
+const SEGMENT_STEPS: usize = 128;
 /// Only a flood of cost records between blocks reaches this.
-const MAX_SEGMENTS: usize = 64;
+const MAX_SEGMENTS: usize = 32;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Step {
@@ -37,7 +37,7 @@ struct Segment {
     steps: Vec<Step>,
 }
 
-/// Segments begin at every 64th step, so replaying [`Rewind::whole`] builds the same ones again.
+/// Segments begin at every 128th step, so replaying [`Rewind::whole`] builds the same ones again.
 #[derive(Clone, Debug, Default)]
 pub struct Rewind(VecDeque<Arc<Segment>>);
 

@@ -1,4 +1,5 @@
-//! The tips that a block's transactions paid, in full or as percentiles.
+//! The tips that a block's transactions paid, in full or as percentiles. Every kept block has
+//! room for both, so their lists lie behind thin pointers.
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
@@ -20,7 +21,7 @@ pub struct Tip {
 
 /// Every tip of a block, cheapest first, each with the size of all up to it.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Tips(Box<[(Price, u64)]>);
+pub struct Tips(Arc<Vec<(Price, u64)>>);
 
 impl Tips {
     /// Orders and merges the tips.
@@ -38,6 +39,7 @@ impl Tips {
                 .ok_or("the sizes add up to more than 2^64 - 1")?;
             steps.push((equal[0].tip, total));
         }
+        steps.shrink_to_fit();
         Ok(Self(steps.into()))
     }
 
@@ -68,15 +70,15 @@ impl<'de> Deserialize<'de> for Tips {
 /// Size-weighted percentiles of a block's tips, lowest first.
 #[derive(Clone, Debug, PartialEq)]
 pub struct TipPercentiles {
-    percents: Arc<[f64]>,
+    percents: Arc<Vec<f64>>,
     tips: Box<[Price]>,
 }
 
 /// A feed lists the same percentiles in every block, so blocks share the list.
-fn shared(percents: &[f64]) -> Arc<[f64]> {
-    thread_local!(static LAST: RefCell<Arc<[f64]>> = RefCell::default());
+fn shared(percents: Vec<f64>) -> Arc<Vec<f64>> {
+    thread_local!(static LAST: RefCell<Arc<Vec<f64>>> = RefCell::default());
     LAST.with_borrow_mut(|last| {
-        if **last != *percents {
+        if **last != percents {
             *last = percents.into();
         }
         last.clone()
@@ -107,7 +109,7 @@ impl TipPercentiles {
             }
         }
         let (percents, tips): (Vec<f64>, Vec<Price>) = points.into_iter().unzip();
-        Ok(Self { percents: shared(&percents), tips: tips.into() })
+        Ok(Self { percents: shared(percents), tips: tips.into() })
     }
 
     /// Whether exactly this percentile is given.
