@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Reproduces every figure in docs/performance.md. It needs Linux, two idle cores, wrk, nginx and
-# anvil on the PATH, and TEST_DATA_DIR (see docs/architecture.md). It takes about 20 minutes.
+# anvil on the PATH, and TEST_DATA_DIR (see docs/architecture.md). It takes about 15 minutes.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 : "${TEST_DATA_DIR:?set it to the folder of recorded blocks}"
