@@ -10,7 +10,6 @@ use crate::config::ChainConfig;
 use crate::lab::backtest;
 
 const USUAL_PERCENTILES: [f64; 3] = [10.0, 5.0, 25.0];
-const USUAL_WARM_UP: usize = 128;
 
 #[derive(Args)]
 #[command(group(ArgGroup::new("rule").required(true).args(["preset", "config"])))]
@@ -64,9 +63,7 @@ pub fn run(args: &BacktestArgs) -> Outcome {
     if let Some(gap) = file.first_gap() {
         return Err(format!("{gap}, and a back-test needs consecutive blocks").into());
     }
-    let scorable = file.blocks.len().saturating_sub(1);
-    let warm_up = args.warm_up.unwrap_or(if scorable > USUAL_WARM_UP { USUAL_WARM_UP } else { scorable / 2 });
-    let report = backtest::run(&spec, file.blocks, percentiles, warm_up)?;
+    let report = backtest::run(&spec, file.blocks, percentiles, args.warm_up)?;
     output::save(args.plot.as_deref(), || report.plot())?;
     output::report(&report, args.json, || report.table())
 }

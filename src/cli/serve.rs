@@ -100,11 +100,10 @@ async fn serve(mut config: Config, node_url: Option<Secret>, demo: bool) -> Outc
             host.run(waiting, Some(AWAITED_CHAIN), &mut stop, async { identified = Some(identify.await) }).await?;
         }
         let Some((name, entry)) = identified.transpose()? else { return Ok(()) };
-        let (id, chain) = (entry["chain_id"].clone(), ChainConfig::parse(&name, entry)?);
-        if config.chains.values().all(|configured| configured.spec.chain_id != chain.spec.chain_id) {
+        let id = entry["chain_id"].clone();
+        if !config.add_followed(&name, ChainConfig::parse(&name, entry)?, demo)? {
             tracing::warn!("no configured chain has chain_id {id}, so the node runs as {name}, with default settings");
         }
-        config.add_followed(&name, chain, demo)?;
     }
     host.run(config, None, &mut stop, std::future::pending()).await?;
     tracing::info!("stopped");

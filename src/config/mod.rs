@@ -98,9 +98,11 @@ impl Config {
 
     /// Adds the chain of `--follow`, or gives its node to a configured chain with the same id. It
     /// becomes the default unless one is named, and replaces the presets unless they are kept.
-    pub fn add_followed(&mut self, name: &str, followed: ChainConfig, keep_presets: bool) -> Result<(), Refusal> {
+    /// Returns whether a configured chain took the node.
+    pub fn add_followed(&mut self, name: &str, followed: ChainConfig, keep_presets: bool) -> Result<bool, Refusal> {
         let id = followed.spec.chain_id;
         let same_id = self.chains.iter_mut().find(|(_, chain)| id.is_some() && chain.spec.chain_id == id);
+        let configured = same_id.is_some();
         let name = match same_id {
             Some((name, chain)) => {
                 chain.follow = followed.follow;
@@ -122,7 +124,7 @@ impl Config {
         if !self.default_is_named {
             self.default_chain = Some(name);
         }
-        Ok(())
+        Ok(configured)
     }
 }
 

@@ -11,10 +11,15 @@ use super::problem::{Code, Problem};
 use crate::service::{LiveChain, Published, now_ms};
 use crate::units::{excerpt, parse_u64};
 
+/// The chain and the route of a path under `/chains/NAME/`.
+pub(super) fn chain_and_route(path: &str) -> Option<(&str, &str)> {
+    path.strip_prefix("/chains/")?.split_once('/')
+}
+
 impl App {
     /// The chain under `/chains/NAME/`, or the default one for a route at the root.
     pub(super) fn chain(&self, uri: &Uri) -> Result<&Arc<LiveChain>, Problem> {
-        match uri.path().strip_prefix("/chains/").and_then(|rest| rest.split_once('/')) {
+        match chain_and_route(uri.path()) {
             Some((name, _)) => self.named_chain(name),
             None => self.service.default_chain().ok_or_else(|| {
                 Code::UnknownChain.because("there is no default chain; use /chains/NAME/..., or set default_chain")

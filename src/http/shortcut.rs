@@ -8,12 +8,13 @@ use axum::http::Method;
 use axum::response::{IntoResponse, Response};
 use tower::ServiceExt;
 
+use super::extract::chain_and_route;
 use super::{App, cors, routes, wallet};
 
 /// The route that a path names, at the root or under one chain.
 fn route_of(path: &str) -> Option<&str> {
-    match path.strip_prefix("/chains/") {
-        Some(rest) => rest.split_once('/').filter(|(chain, _)| !chain.is_empty()).map(|(_, route)| route),
+    match chain_and_route(path) {
+        Some((chain, route)) => (!chain.is_empty()).then_some(route),
         None => path.strip_prefix('/'),
     }
 }

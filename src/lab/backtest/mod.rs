@@ -19,15 +19,24 @@ use crate::event::Block;
 
 /// The confidences of the next-block quotes that trace our curve of cost against hit rate.
 const CURVE: [f64; 7] = [0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99];
+const USUAL_WARM_UP: usize = 128;
 const QUOTE: &str = "quote";
 const MATCHED_QUOTE: &str = "quote at alloy's hit rate";
 
 /// `blocks` are consecutive. Bids are scored from the one made after the `warm_up`th block on.
-pub fn run(spec: &ChainSpec, blocks: Vec<Block>, percentiles: &[f64], warm_up: usize) -> Result<Report, String> {
+pub fn run(
+    spec: &ChainSpec,
+    blocks: Vec<Block>,
+    percentiles: &[f64],
+    warm_up: Option<usize>,
+) -> Result<Report, String> {
     if !spec.has_base_price() {
         return Err(format!("a back-test scores bids against a base price, which {} has not", spec.params.name()));
     }
-    if blocks.len() < warm_up.saturating_add(2) {
+    // The bid after the last block meets no block to be scored on.
+    let bids = blocks.len().saturating_sub(1);
+    let warm_up = warm_up.unwrap_or(if bids > USUAL_WARM_UP { USUAL_WARM_UP } else { bids / 2 });
+    if bids <= warm_up {
         return Err(format!(
             "{} blocks leave nothing to score after a warm-up of {warm_up}; it takes two more than that",
             blocks.len()
