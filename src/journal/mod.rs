@@ -20,6 +20,9 @@ pub enum JournalError {
     /// Another replica wrote first.
     #[error("other replicas keep writing first")]
     Behind,
+    /// The entry that was last read or written is gone from the log, or another has its place.
+    #[error("{0}")]
+    Rewound(String),
     #[error("{0}")]
     Unavailable(String),
     #[error("{0}")]

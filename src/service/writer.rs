@@ -87,8 +87,22 @@ impl Writer {
         std::mem::take(&mut self.changed).then_some(&self.chain)
     }
 
-    /// Applies the entries that this writer has not seen.
+    /// Applies the entries that this writer has not seen. The log is the truth, so one that has gone
+    /// backwards is read again from its start.
     pub fn catch_up(&mut self) -> Result<(), WriteError> {
+        match self.read_on() {
+            Err(WriteError::Storage(JournalError::Rewound(cause))) => {
+                tracing::error!(chain = self.chain.spec().name, "{cause}; the chain is loaded again from the log");
+                (self.chain, self.position) = (Chain::new(self.chain.spec().clone()), 0);
+                self.read_on()?;
+                self.changed = true;
+                Ok(())
+            }
+            outcome => outcome,
+        }
+    }
+
+    fn read_on(&mut self) -> Result<(), WriteError> {
         while let Some(journal) = &mut self.journal
             && let Some((position, bytes)) = journal.read_after(self.position)?
         {
@@ -115,7 +129,9 @@ impl Writer {
         let started = Instant::now();
         loop {
             match self.try_write(event) {
-                Err(WriteError::Storage(JournalError::Behind)) if started.elapsed() < CONTENTION_PATIENCE => {
+                Err(WriteError::Storage(JournalError::Behind | JournalError::Rewound(_)))
+                    if started.elapsed() < CONTENTION_PATIENCE =>
+                {
                     std::thread::sleep(Duration::from_millis(2));
                 }
                 outcome => return outcome,
