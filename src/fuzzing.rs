@@ -24,7 +24,7 @@ fn assert_round_trip<T: serde::Serialize + serde::de::DeserializeOwned + Partial
 
 fn view_of(chain: &Chain, blocks: &[Block]) -> Option<View> {
     let mut chain = chain.clone();
-    chain.apply(&Event { at_ms: 0, change: Change::blocks(blocks.to_vec(), true) }).ok()?;
+    chain.apply(&Event::new(0, Change::blocks(blocks.to_vec(), true))).ok()?;
     chain.view()
 }
 

@@ -9,6 +9,7 @@ pub mod event;
 pub mod mechanism;
 pub mod units;
 
+mod admission;
 mod chain;
 mod cli;
 mod config;
@@ -21,6 +22,7 @@ mod input;
 mod journal;
 mod lab;
 mod service;
+mod store;
 
 /// For the binary alone; it is no part of the library's interface.
 #[doc(hidden)]

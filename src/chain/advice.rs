@@ -1,13 +1,13 @@
 //! What we advised after a block, as history keeps it.
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::estimate::{Bid, Bucket, Feerate};
 use crate::units::{Price, Wide};
 
 /// One bucket, as history keeps it.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Copy, Debug, Default, Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct Advice {
     pub feerate: Feerate,
@@ -28,8 +28,7 @@ impl Advice {
 }
 
 /// Four buckets' advice in half the room of an array, since every kept block has it.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-#[serde(from = "[Advice; 4]", into = "[Advice; 4]")]
+#[derive(Clone, Copy, Debug)]
 pub struct PackedAdvice {
     feerates: [Feerate; 4],
     /// The caps and the tips. A chain's buckets all have them, or none has.
@@ -57,11 +56,5 @@ impl From<[Advice; 4]> for PackedAdvice {
             feerates: advice.map(|advice| advice.feerate),
             bids: bids.map(|bids| (bids.map(|bid| bid.max_fee), bids.map(|bid| bid.tip))),
         }
-    }
-}
-
-impl From<PackedAdvice> for [Advice; 4] {
-    fn from(packed: PackedAdvice) -> Self {
-        packed.unpack()
     }
 }

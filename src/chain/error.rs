@@ -16,6 +16,9 @@ pub enum ChainError {
     /// The mechanism has no such event.
     #[error("{0}")]
     NotSupported(String),
+    /// Its idempotency key is another write's.
+    #[error("{0}")]
+    KeyReused(String),
 }
 
 impl ChainError {
@@ -28,8 +31,11 @@ impl ChainError {
 
     /// Names the block, and its place in a batch.
     pub(super) fn in_block(mut self, height: Height, index: Option<usize>) -> Self {
-        let (Self::Impossible(detail) | Self::Conflict(detail) | Self::Gap { detail, .. } | Self::NotSupported(detail)) =
-            &mut self;
+        let (Self::Impossible(detail)
+        | Self::Conflict(detail)
+        | Self::Gap { detail, .. }
+        | Self::NotSupported(detail)
+        | Self::KeyReused(detail)) = &mut self;
         let place = index.map_or_else(String::new, |index| format!(" (item {} of the batch)", index + 1));
         *detail = format!("block {height}{place}: {detail}");
         self

@@ -1,18 +1,25 @@
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
+use super::Receipt;
+use crate::event::{Block, EventKind, Notice};
 
-use crate::event::{Block, DaCosts, MempoolUpdate};
-
-/// One write, as it is journalled. It is applied whole or not at all.
-#[derive(Debug, Serialize, Deserialize)]
+/// One write. It is applied whole or not at all.
+#[derive(Debug)]
 pub struct Event {
     /// When it arrived, in milliseconds since the Unix epoch.
     pub at_ms: u64,
     pub change: Change,
+    /// It makes a retry of the write harmless.
+    pub receipt: Option<Receipt>,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+impl Event {
+    pub fn new(at_ms: u64, change: Change) -> Self {
+        Self { at_ms, change, receipt: None }
+    }
+}
+
+#[derive(Debug)]
 pub enum Change {
     /// With `resync`, a block that does not fit anchors the chain afresh.
     Blocks {
@@ -21,16 +28,7 @@ pub enum Change {
     },
     /// The feed is alive and the chain is idle.
     Heartbeat,
-    Mempool(MempoolUpdate),
-    DaCosts(DaCosts),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum EventKind {
-    Blocks,
-    Heartbeat,
-    Mempool,
-    DaCosts,
+    Notice(Notice),
 }
 
 impl Change {
@@ -38,8 +36,7 @@ impl Change {
         match self {
             Self::Blocks { .. } => EventKind::Blocks,
             Self::Heartbeat => EventKind::Heartbeat,
-            Self::Mempool(_) => EventKind::Mempool,
-            Self::DaCosts(_) => EventKind::DaCosts,
+            Self::Notice(notice) => notice.kind(),
         }
     }
 
@@ -48,15 +45,10 @@ impl Change {
         let blocks: Vec<_> = blocks.into_iter().map(Arc::new).collect();
         if blocks.is_empty() { Self::Heartbeat } else { Self::Blocks { blocks, resync } }
     }
+}
 
-    /// A rough count of the work that applying it takes, in blocks.
-    pub fn effort(&self) -> usize {
-        match self {
-            Self::Blocks { blocks, .. } => blocks.len(),
-            Self::Heartbeat | Self::DaCosts(_) => 1,
-            Self::Mempool(update) => {
-                1 + (update.transactions.as_ref().map_or(0, Vec::len) + update.add.len() + update.remove.len()) / 16
-            }
-        }
+impl From<Notice> for Change {
+    fn from(notice: Notice) -> Self {
+        Self::Notice(notice)
     }
 }

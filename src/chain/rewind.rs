@@ -3,37 +3,24 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
-use super::State;
-use crate::event::{Block, DaCosts};
+use super::{Action, State, Step};
+use crate::event::Notice;
+use crate::mechanism::AnyRule;
 use crate::units::Height;
 
 /// A reorg this deep can always be unwound.
 const REORG_BLOCKS: usize = 128;
 /// The most steps that a reorg replays before its own.
-const SEGMENT_STEPS: usize = 128;
-/// Only a flood of cost records between blocks reaches this.
+pub const SEGMENT_STEPS: usize = 128;
+/// Only a flood of notices between blocks reaches this.
 const MAX_SEGMENTS: usize = 32;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub enum Step {
-    Block(Arc<Block>),
-    DaCosts(Arc<DaCosts>),
-}
-
-impl Step {
-    pub fn height(&self) -> Option<Height> {
-        match self {
-            Self::Block(block) => Some(block.height),
-            Self::DaCosts(_) => None,
-        }
-    }
-}
+/// Nothing, before the block that anchors a chain.
+pub type Checkpoint = Option<Arc<State>>;
 
 #[derive(Clone, Debug)]
 struct Segment {
-    start: Option<Arc<State>>,
+    start: Checkpoint,
     steps: Vec<Step>,
 }
 
@@ -42,14 +29,18 @@ struct Segment {
 pub struct Rewind(VecDeque<Arc<Segment>>);
 
 impl Rewind {
-    /// Notes a step that is about to be applied to `before`.
-    pub fn record(&mut self, before: &Option<Arc<State>>, step: Step) {
-        match self.0.back_mut().filter(|segment| segment.steps.len() < SEGMENT_STEPS) {
-            Some(segment) => Arc::make_mut(segment).steps.push(step),
-            None => self.0.push_back(Arc::new(Segment { start: before.clone(), steps: vec![step] })),
+    /// The state to keep before the next step changes it, if that step opens a segment.
+    pub fn checkpoint(&self, state: &Option<Arc<State>>) -> Option<Checkpoint> {
+        self.0.back().is_none_or(|segment| segment.steps.len() >= SEGMENT_STEPS).then(|| state.clone())
+    }
+
+    pub fn record(&mut self, checkpoint: Option<Checkpoint>, step: Step) {
+        self.0.extend(checkpoint.map(|start| Arc::new(Segment { start, steps: Vec::new() })));
+        if let Some(segment) = self.0.back_mut() {
+            Arc::make_mut(segment).steps.push(step);
         }
-        let later_blocks = self.steps_from(1).filter_map(Step::height).count();
-        if later_blocks > REORG_BLOCKS || self.0.len() > MAX_SEGMENTS {
+        let later_blocks = || self.steps_from(1).filter_map(Step::height).count();
+        if (self.0.len() > 2 && later_blocks() > REORG_BLOCKS) || self.0.len() > MAX_SEGMENTS {
             self.0.pop_front();
         }
     }
@@ -58,29 +49,48 @@ impl Rewind {
         self.0.iter().skip(segment).flat_map(|segment| &segment.steps)
     }
 
+    /// The segment of the first block at or above a height.
     fn segment_of(&self, height: Height) -> Option<usize> {
-        self.0.iter().position(|segment| segment.steps.iter().any(|step| step.height() == Some(height)))
+        self.0.iter().position(|segment| segment.steps.iter().any(|step| step.height() >= Some(height)))
     }
 
     pub fn reaches(&self, height: Height) -> bool {
-        self.segment_of(height).is_some()
+        self.steps_from(0).any(|step| step.height() == Some(height))
     }
 
-    fn since(&self, segment: usize) -> Option<(Option<Arc<State>>, Vec<Step>)> {
+    fn since(&self, segment: usize) -> Option<(Checkpoint, Vec<Step>)> {
         Some((self.0.get(segment)?.start.clone(), self.steps_from(segment).cloned().collect()))
     }
 
     /// Takes out the last checkpoint before a height that it [`reaches`](Self::reaches), and all the
     /// steps since.
-    pub fn unwind(&mut self, height: Height) -> (Option<Arc<State>>, Vec<Step>) {
+    pub fn unwind(&mut self, height: Height) -> (Checkpoint, Vec<Step>) {
         let segment = self.segment_of(height).unwrap_or(0);
         let taken = self.since(segment).unwrap_or_default();
         self.0.truncate(segment);
         taken
     }
 
+    /// The rule just before the block at a height, and the notices after that block.
+    pub fn rule_before(&self, height: Height) -> Option<(AnyRule, Vec<&Notice>)> {
+        let segment = self.segment_of(height)?;
+        let mut rule = self.0[segment].start.as_ref().map(|state| state.regime.rule.clone());
+        let mut steps = self.steps_from(segment);
+        loop {
+            let step = steps.next()?;
+            rule = step.before.as_ref().map(|regime| regime.rule.clone()).or(rule);
+            match &step.action {
+                _ if step.height() == Some(height) => break,
+                Action::Block { after: Some(regime), .. } => rule = Some(regime.rule.clone()),
+                Action::Block { record, .. } => drop(rule.as_mut()?.advance(&record.block).ok()?),
+                Action::Notice(notice) => rule.as_mut()?.take(notice).ok()?,
+            }
+        }
+        Some((rule?, steps.filter_map(Step::notice).collect()))
+    }
+
     /// The oldest checkpoint and all the steps since, if there are any.
-    pub fn whole(&self) -> Option<(Option<Arc<State>>, Vec<Step>)> {
+    pub fn whole(&self) -> Option<(Checkpoint, Vec<Step>)> {
         self.since(0)
     }
 }

@@ -1,54 +1,79 @@
+//! A whole chain as it is stored, and how a stored one meets the present settings.
+
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
-use super::rewind::{Rewind, Step};
-use super::{Chain, ChainError, ChainSpec, Pulse, State};
+use super::{Activation, Chain, ChainError, ChainSpec, Pulse, Receipts, State, Step};
 use crate::mechanism::{AnyParams, AnyRule};
 use crate::units::Height;
 
-/// A whole chain as it is stored: the oldest checkpoint and the steps since, so that a restored
-/// chain can unwind the same reorgs.
-#[derive(Debug, Serialize, Deserialize)]
+/// The oldest checkpoint and the steps since, so that a restored chain can unwind the same reorgs.
+#[derive(Debug)]
 pub struct Snapshot {
-    params: AnyParams,
-    initial: Option<(Height, AnyRule)>,
-    checkpoint: Option<Arc<State>>,
-    steps: Vec<Step>,
-    pulse: Pulse,
-    reorgs: u64,
+    /// What `initial` gave.
+    pub initial: Option<(Height, AnyRule)>,
+    pub checkpoint: Option<Arc<State>>,
+    pub steps: Vec<Step>,
+    pub pulse: Pulse,
+    pub reorgs: u64,
+    pub receipts: Receipts,
 }
 
-fn as_json(value: &impl Serialize) -> String {
-    serde_json::to_string(value).unwrap_or_default()
+/// Each constant that differs, as `name old -> new`.
+fn differences(stored: &AnyParams, configured: &AnyParams) -> String {
+    let (old, new) = (stored.table(), configured.table());
+    let names = [&old, &new].into_iter().filter_map(Value::as_object).flat_map(serde_json::Map::keys);
+    let names: std::collections::BTreeSet<&String> = names.filter(|name| old[name] != new[name]).collect();
+    names.into_iter().map(|name| format!("{name} {} -> {}", old[name], new[name])).collect::<Vec<_>>().join(", ")
 }
 
 impl Chain {
     pub fn snapshot(&self) -> Snapshot {
         let (checkpoint, steps) = self.rewind.whole().unwrap_or_else(|| (self.state.clone(), Vec::new()));
-        let Self { spec, pulse, reorgs, .. } = self.clone();
-        let initial = spec.initial.clone().map(|initial| (initial.height, initial.rule));
-        Snapshot { params: spec.params.clone(), initial, checkpoint, steps, pulse, reorgs }
+        let initial = self.spec.initial.as_ref().map(|initial| (initial.height, initial.regime.rule.clone()));
+        Snapshot { initial, checkpoint, steps, pulse: self.pulse, reorgs: self.reorgs, receipts: self.receipts.clone() }
     }
 
-    /// Refuses a snapshot that was made under another rule.
     pub fn restore(spec: Arc<ChainSpec>, snapshot: Snapshot) -> Result<Self, ChainError> {
-        let Snapshot { params, initial, checkpoint, steps, pulse, reorgs } = snapshot;
-        if params != spec.params {
-            let (stored, configured) = (as_json(&params), as_json(&spec.params));
-            return Err(ChainError::Conflict(format!(
-                "it was stored with the mechanism and params {stored}, but the configuration gives {configured}"
-            )));
+        let Snapshot { initial, checkpoint, steps, pulse, reorgs, receipts } = snapshot;
+        // Once it is stored, `initial` may be left out. It is read under the constants of that time.
+        if let Some(((height, stored), configured)) = initial.zip(spec.initial.as_ref()) {
+            let written = |rule: &AnyRule| serde_json::to_string(rule).ok();
+            let again = stored.params().start(&configured.table).ok();
+            if height != configured.height || again.as_ref().and_then(written) != written(&stored) {
+                return Err(ChainError::Conflict(format!("it was stored with another `initial`, at height {height}")));
+            }
         }
-        // Once it is stored, `initial` may be left out.
-        if let Some((stored, configured)) = initial.zip(spec.initial.as_ref())
-            && as_json(&stored) != as_json(&(configured.height, &configured.rule))
-        {
-            return Err(ChainError::Conflict(format!("it was stored with another `initial`, at height {}", stored.0)));
-        }
-        let state = checkpoint.or_else(|| steps.is_empty().then(|| Self::new(spec.clone()).state).flatten());
-        let mut chain = Self { spec, state, rewind: Rewind::default(), pulse, reorgs };
-        steps.into_iter().try_for_each(|step| chain.step(step))?;
+        let mut chain = Self { state: checkpoint, pulse, reorgs, receipts, ..Self::new(spec) };
+        steps.into_iter().try_for_each(|step| chain.replay_step(step))?;
         Ok(chain)
+    }
+
+    /// How the settings differ from those that the chain was stored under, if they do.
+    ///
+    /// # Errors
+    /// If the stored chain cannot go on under them.
+    pub fn changed_terms(&self) -> Result<Option<String>, ChainError> {
+        let Some(state) = &self.state else { return Ok(None) };
+        let (stored, configured) = (&state.regime.configured, &state.terms(&self.spec).params);
+        if stored == configured {
+            return Ok(None);
+        }
+        let change = match state.regime.switches_to(configured) {
+            true => format!("mechanism {} -> {}", stored.name(), configured.name()),
+            false => differences(stored, configured),
+        };
+        match self.amendment(state, configured) {
+            Ok(_) => Ok(Some(format!("{change}, from block {}", state.height.saturating_add(1)))),
+            Err(refusal) => {
+                Err(ChainError::Conflict(format!("its store cannot follow the change of {change}: {refusal}")))
+            }
+        }
+    }
+
+    pub fn forks_to_come(&self) -> impl Iterator<Item = Activation> {
+        let head = self.state().and_then(State::head);
+        self.spec.schedule.forks().filter(move |fork| head.is_some_and(|head| fork.lies_after(&head.block)))
     }
 }

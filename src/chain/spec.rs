@@ -1,22 +1,24 @@
-use serde::Deserialize;
+use serde_json::Value;
 
-use super::{ChainError, EventKind};
-use crate::estimate::Policy;
-use crate::mechanism::{AnyParams, AnyRule};
+use super::{ChainError, Regime, Schedule, Terms};
+use crate::event::EventKind;
+use crate::mechanism::surcharge::blobs::BlobSchedule;
+use crate::mechanism::{MarketKind, Profile};
 use crate::units::Height;
 
 /// The checked settings of one chain.
 #[derive(Clone, Debug)]
 pub struct ChainSpec {
     pub name: String,
-    pub params: AnyParams,
+    pub preset: Option<String>,
+    pub schedule: Schedule,
+    /// Headers that contradict the configured rule overrule it.
+    pub learns_rule: bool,
     pub initial: Option<Initial>,
-    pub policy: Policy,
     pub unit: String,
     pub chain_id: Option<u64>,
-    pub stale_after_ms: u64,
-    /// Oldest first.
-    pub blob_schedule: Vec<BlobFork>,
+    pub stale_after_seconds: Option<f64>,
+    pub blob_schedule: BlobSchedule,
     /// Its blocks come from the demo.
     pub simulated: bool,
 }
@@ -25,40 +27,44 @@ pub struct ChainSpec {
 #[derive(Clone, Debug)]
 pub struct Initial {
     pub height: Height,
-    pub rule: AnyRule,
-}
-
-/// EIP-4844's parameters from a time on.
-#[derive(Clone, Copy, Debug, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct BlobFork {
-    pub from: u64,
-    pub target: u16,
-    pub max: u16,
-    pub update_fraction: std::num::NonZeroU64,
-    /// EIP-7918: the base fee puts a floor under the blob fee.
-    #[serde(default)]
-    pub reserve_price: bool,
+    pub seconds: Option<u64>,
+    pub regime: Regime,
+    /// As it was written, less the height.
+    pub table: Value,
 }
 
 impl ChainSpec {
+    /// No fork changes a chain's market or its family.
+    pub fn profile(&self) -> &'static Profile {
+        self.schedule.newest().params.profile()
+    }
+
+    /// The mechanism after the last fork.
+    pub fn mechanism(&self) -> &'static str {
+        self.schedule.newest().params.name()
+    }
+
+    /// The terms of the block after a state that has no block yet.
+    pub fn initial_terms(&self, height: Height) -> &Terms {
+        let seconds = self.initial.as_ref().and_then(|initial| initial.seconds);
+        self.schedule.at(height.saturating_add(1), seconds)
+    }
+
     pub fn admit(&self, kind: EventKind) -> Result<(), ChainError> {
-        let route = match (kind, &self.params) {
-            (EventKind::Blocks, AnyParams::Kaspa(_)) => "POST blocks, but for the heartbeat `[]`",
-            (EventKind::Blocks | EventKind::Heartbeat, _)
-            | (EventKind::Mempool, AnyParams::Kaspa(_))
-            | (EventKind::DaCosts, AnyParams::FuelV1(_)) => return Ok(()),
-            (EventKind::Mempool, _) => "POST mempool",
-            (EventKind::DaCosts, _) => "POST da-costs",
-        };
-        Err(ChainError::NotSupported(self.lacks(route)))
+        let taken = kind == EventKind::Heartbeat
+            || self.schedule.all().any(|terms| terms.params.profile().takes.contains(&kind));
+        if taken { Ok(()) } else { Err(ChainError::NotSupported(self.lacks(kind.route()))) }
     }
 
     pub fn has_base_price(&self) -> bool {
-        !matches!(self.params, AnyParams::Tiered(_) | AnyParams::Kaspa(_))
+        self.profile().market == MarketKind::BasePrice
+    }
+
+    pub fn stale_after_ms(&self, block_time: f64) -> u64 {
+        (1000.0 * self.stale_after_seconds.unwrap_or((5.0 * block_time).max(60.0))) as u64
     }
 
     pub fn lacks(&self, what: &str) -> String {
-        format!("chain {:?} runs {}, which has no {what}", self.name, self.params.name())
+        format!("chain {:?} runs {}, which has no {what}", self.name, self.mechanism())
     }
 }

@@ -1,102 +1,238 @@
-//! The fold itself: the rule, the estimator and the recent blocks.
+//! The fold itself: the facts of a chain, and the estimator that is derived from them.
 
 use std::sync::Arc;
 
 use imbl::Vector;
-use serde::{Deserialize, Serialize};
 
 use super::advice::{Advice, PackedAdvice};
-use crate::estimate::{BucketName, Estimator, Offer, Policy};
+use super::amend::Head;
+use super::{Action, ChainSpec, Regime, Step, Terms};
+use crate::estimate::price_record::PriceRecord;
+use crate::estimate::{BucketName, Estimator, Observation, Offer, Policy, Sale, Scoreboard, Scoring};
 use crate::event::Block;
-use crate::mechanism::{AnyRule, Refusal, ensure};
+use crate::mechanism::{Applied, Refusal, ensure};
 use crate::units::{Height, Price};
 
 /// As many as `eth_feeHistory` serves.
 pub const HISTORY_BLOCKS: usize = 1024;
+/// The rule counts as exact while it has given so many prices in a row.
+const EXACT_RUN: u32 = 16;
+/// One odd price is a correction. Two within so many blocks call the rule into doubt.
+const DOUBT_BLOCKS: u32 = 8;
 
 /// A block, with what we made of it.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 pub struct Record {
     pub block: Arc<Block>,
-    /// The base price it charged; on `tiered`, 0.
+    /// The base price that it charged, and the one that the rule gave it; 0 where there is none.
     pub price: Price,
+    pub computed: Price,
     pub clearing_tip: Price,
+    /// See [`Observation::supported`].
+    pub supported: bool,
     pub fullness: Option<f64>,
-    /// On `tiered`, the price of each tier that it charged.
-    #[serde(default, skip_serializing_if = "<[f64]>::is_empty")]
-    pub tier_prices: Box<[f64]>,
+    /// What it charged, where it had several prices.
+    pub sales: Box<[Sale]>,
     /// What we advised after it.
     pub advice: PackedAdvice,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+impl Record {
+    fn applied(&self) -> Applied {
+        Applied { computed: self.computed, charged: self.price, fullness: self.fullness }
+    }
+
+    pub fn observation(&self) -> Observation {
+        Observation {
+            price: self.price.0,
+            computed_price: self.computed.0,
+            clearing_tip: self.clearing_tip.0,
+            has_tips: self.block.tip_percentile(50.0).is_some(),
+            supported: self.supported,
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
 pub struct State {
-    pub rule: AnyRule,
+    pub regime: Regime,
     pub height: Height,
-    pub estimator: Estimator,
-    /// Consecutive, oldest first, ending at `height`.
+    /// Oldest first, ending at `height`. Only a followed chain can skip heights.
     pub history: Vector<Arc<Record>>,
+    pub prices: PriceRecord,
+    pub scores: Scoreboard,
     /// The blocks whose own price differed from the computed one.
     pub drift: u64,
+    /// All else is fact; this is derived.
+    pub estimator: Estimator,
 }
 
 impl State {
-    pub(super) fn new(rule: AnyRule, height: Height) -> Self {
-        Self { rule, height, estimator: Estimator::default(), history: Vector::new(), drift: 0 }
+    pub fn new(regime: Regime, height: Height) -> Self {
+        let (history, prices, scores, estimator) = Default::default();
+        Self { regime, height, history, prices, scores, drift: 0, estimator }
+    }
+
+    /// Where a block at this height is kept, or would be.
+    fn index_of(&self, height: Height) -> Result<usize, usize> {
+        let age = self.height.checked_sub(height).and_then(|age| usize::try_from(age).ok());
+        match age.and_then(|age| self.history.len().checked_sub(age)?.checked_sub(1)) {
+            Some(index) if self.history[index].block.height == height => Ok(index),
+            _ => self.history.binary_search_by(|record| record.block.height.cmp(&height)),
+        }
     }
 
     pub fn record(&self, height: Height) -> Option<&Record> {
-        let age = usize::try_from(self.height.checked_sub(height)?).ok()?;
-        self.history.get(self.history.len().checked_sub(age)?.checked_sub(1)?).map(|record| &**record)
+        self.index_of(height).ok().map(|index| &*self.history[index])
+    }
+
+    /// The newest block below a height.
+    pub fn record_before(&self, height: Height) -> Option<&Record> {
+        let (Ok(index) | Err(index)) = self.index_of(height);
+        Some(&self.history[index.checked_sub(1)?])
     }
 
     pub fn head(&self) -> Option<&Record> {
-        self.record(self.height)
+        self.history.back().map(|record| &**record)
     }
 
     /// Up to `count` of the blocks that end at `newest`, oldest first.
     pub fn records(&self, newest: Height, count: u64) -> impl DoubleEndedIterator<Item = &Record> {
-        (0..count.min(HISTORY_BLOCKS as u64)).rev().filter_map(move |age| self.record(newest.checked_sub(age)?))
+        let end = self.index_of(newest).map_or_else(|index| index, |index| index + 1);
+        let start = end.saturating_sub(usize::try_from(count).unwrap_or(usize::MAX));
+        (start..end).map(|index| &*self.history[index])
     }
 
-    pub(super) fn apply(&mut self, block: Arc<Block>, policy: &Policy) -> Result<(), Refusal> {
+    /// The configured terms of the next block, if it comes on time.
+    pub fn terms<'a>(&self, spec: &'a ChainSpec) -> &'a Terms {
+        match self.head() {
+            Some(head) => spec.schedule.after(&head.block),
+            None => spec.initial_terms(self.height),
+        }
+    }
+
+    pub fn policy(&self, spec: &ChainSpec) -> Policy {
+        self.estimator.refine(&self.terms(spec).policy)
+    }
+
+    pub fn offer(&self, policy: &Policy) -> Offer {
+        Offer::new(&self.regime.rule.market(), policy, self.head().map(|head| head.price))
+    }
+
+    pub fn rule_is_exact(&self) -> bool {
+        self.regime.misses.trailing_zeros() >= EXACT_RUN
+    }
+
+    /// Applies a new block, and decides all that follows from it. The block that `anchors` a rule may
+    /// have a price that the rule skips, but we had computed none to differ from.
+    pub(super) fn settle(&mut self, block: Arc<Block>, anchors: bool, spec: &ChainSpec) -> Result<Action, Refusal> {
         if let (Some(seconds), Some(ms)) = (block.timestamp, block.timestamp_ms) {
             ensure!(ms / 1000 == seconds, "timestampMs", "{ms} does not fall in the second of `timestamp`, {seconds}");
         }
-        let before = block.tier_usage.is_some().then(|| Offer::new(&self.rule.market(), policy));
-        let applied = self.rule.apply(&block)?;
-        let observation = policy.observe(&block, &applied);
-        let buckets = match Offer::new(&self.rule.market(), policy) {
-            Offer::BasePrice(outlook) => self.estimator.advance(&observation, &outlook, policy),
-            offer => offer.buckets(&self.estimator, policy),
-        };
-        let tier_prices = before.map(|offer| self.score_tiers(&offer, &block, policy)).unwrap_or_default();
+        let (configured, upcoming) = (&spec.schedule.of(&block).policy, spec.schedule.after(&block));
+        let on_sale = (!spec.has_base_price()).then(|| {
+            let policy = self.estimator.refine(configured);
+            let offer = self.offer(&policy);
+            (Scoring::settled_by(&block, &offer, &offer.buckets(&self.estimator, &policy)), offer.sales())
+        });
+        let rule_before = (upcoming.params != self.regime.configured).then(|| self.regime.rule.clone());
 
-        self.height = block.height;
-        self.drift += u64::from(applied.charged != applied.computed);
-        self.history.push_back(Arc::new(Record {
+        let mut applied = self.regime.rule.advance(&block)?;
+        if anchors {
+            applied.computed = applied.charged;
+        }
+        let observation = self.estimator.read(&block, &applied, configured);
+        let policy = self.estimator.refine(&upcoming.policy);
+        self.take_in(&block, &observation, &policy);
+        let after = match rule_before {
+            // A change that cannot be made yet is tried again, or refused, when its block comes.
+            Some(rule_before) => {
+                let head = || Some(Head { block: &block, rule_before, notices_after: Vec::new() });
+                self.regime.amended(&upcoming.params, Some((&block, applied.charged)), head).ok().flatten()
+            }
+            None if spec.learns_rule => self.inferred(&block),
+            None => None,
+        };
+        if let Some(regime) = &after {
+            self.regime = regime.clone();
+        }
+
+        let offer = Offer::new(&self.regime.rule.market(), &policy, Some(applied.charged));
+        let buckets = offer.buckets(&self.estimator, &policy);
+        let (scoring, sales) = on_sale.unwrap_or_else(|| (Scoring::deadlines_of(&buckets), Box::default()));
+        let record = Arc::new(Record {
             block,
             price: applied.charged,
+            computed: applied.computed,
             clearing_tip: Price(observation.clearing_tip),
+            supported: observation.supported,
             fullness: applied.fullness,
-            tier_prices,
+            sales,
             advice: BucketName::ALL.map(|name| Advice::of(buckets.get(name))).into(),
-        }));
-        if self.history.len() > HISTORY_BLOCKS {
-            self.history.pop_front();
+        });
+        self.keep(record.clone(), scoring);
+        Ok(Action::Block { record, scoring, after: after.map(Arc::new) })
+    }
+
+    /// A rule that explains the headers better than the one in force.
+    fn inferred(&self, newest: &Block) -> Option<Regime> {
+        let Regime { rule, configured, misses } = &self.regime;
+        if misses & 1 == 0 || (misses & ((1 << DOUBT_BLOCKS) - 1)).count_ones() < 2 {
+            return None;
         }
+        let earlier = self.history.iter().rev().take(u32::BITS as usize).map(|record| &*record.block);
+        let (rule, misses) = rule.infer(configured, &std::iter::once(newest).chain(earlier).collect::<Vec<_>>())?;
+        Some(Regime { rule, configured: configured.clone(), misses })
+    }
+
+    /// Applies a step that was decided before. Its change of rule has been made.
+    pub(super) fn replay(&mut self, step: &Step, spec: &ChainSpec) -> Result<(), Refusal> {
+        let (record, scoring, after) = match &step.action {
+            Action::Notice(notice) => return self.regime.rule.take(notice),
+            Action::Block { record, scoring, after } => (record, scoring, after),
+        };
+        self.regime.rule.advance(&record.block)?;
+        let policy = reread(&mut self.estimator, record, spec);
+        self.take_in(&record.block, &record.observation(), &policy);
+        if let Some(regime) = after {
+            self.regime = Regime::clone(regime);
+        }
+        self.keep(record.clone(), *scoring);
         Ok(())
     }
 
-    /// Advice to use a tier is a hit if the block left room in it. Returns the prices charged.
-    fn score_tiers(&mut self, before: &Offer, block: &Block, policy: &Policy) -> Box<[f64]> {
-        let (Offer::Tiers(tiers), Some(usage)) = (before, &block.tier_usage) else { return Box::default() };
-        let buckets = before.buckets(&self.estimator, policy);
-        for name in BucketName::BY_DEADLINE {
-            if let Some(tier) = buckets.get(name).tier {
-                self.estimator.count(name, usage[tier] < tiers[tier].size);
-            }
-        }
-        tiers.iter().map(|tier| tier.price).collect()
+    fn take_in(&mut self, block: &Block, observation: &Observation, policy: &Policy) {
+        let missed = observation.price != observation.computed_price;
+        self.drift += u64::from(missed);
+        self.regime.misses = self.regime.misses << 1 | u32::from(missed);
+        self.prices.add(block.height, block.seconds(), observation.price, policy.block_time);
+        self.scores.observe(observation, |bucket, hit| self.estimator.settle(bucket, hit, policy));
+        self.estimator.learn(observation, policy);
     }
+
+    fn keep(&mut self, record: Arc<Record>, scoring: Scoring) {
+        self.scores.enter(scoring, record.advice.unpack().map(|advice| advice.bid()));
+        self.height = record.block.height;
+        self.history.push_back(record);
+        if self.history.len() > HISTORY_BLOCKS {
+            self.history.pop_front();
+        }
+    }
+
+    /// Derives the estimator afresh: from the thinned record up to the oldest kept block, then block by block.
+    pub fn rebuild_estimator(&mut self, spec: &ChainSpec) {
+        let oldest = self.history.front().map_or(0, |record| record.block.height);
+        let spans = self.prices.spans().take_while(|span| span.height < oldest);
+        self.estimator = Estimator::after(spans, &self.terms(spec).policy);
+        for record in &self.history {
+            let policy = reread(&mut self.estimator, record, spec);
+            self.estimator.learn(&record.observation(), &policy);
+        }
+    }
+}
+
+/// Shows the estimator a kept block, whose recorded reading stands. Returns the policy after it.
+fn reread(estimator: &mut Estimator, record: &Record, spec: &ChainSpec) -> Policy {
+    estimator.read(&record.block, &record.applied(), &spec.schedule.of(&record.block).policy);
+    estimator.refine(&spec.schedule.after(&record.block).policy)
 }

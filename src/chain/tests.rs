@@ -9,8 +9,9 @@ use serde_json::{Value, json};
 use super::{Chain, Change, Event, View};
 use crate::config::ChainConfig;
 use crate::estimate::{Bucket, Feerate};
-use crate::event::{MempoolUpdate, Transaction};
+use crate::event::{MempoolUpdate, Notice, Transaction};
 use crate::mechanism::AnyRule;
+use crate::store::{Reader, snapshot_entry};
 use crate::units::{Amount, Gas};
 
 const PRESETS: [&str; 10] = [
@@ -65,13 +66,13 @@ fn block(chain: &Chain, draw: &Draw, first_price: u64, branch: &str) -> Event {
     if chain.spec().has_base_price() {
         block["price"] = json!(draw.price.or(head.is_none().then_some(first_price)).map(|price| price.max(1)));
     } else {
-        let tiers = match chain.state().map(|state| &state.rule) {
+        let tiers = match chain.state().map(|state| &state.regime.rule) {
             Some(AnyRule::Tiered(rule)) => rule.tiers().len(),
             _ => 1,
         };
         block["tierUsage"] = (0..tiers).map(|tier| (draw.percent_full * 7 + tier as u64 * 31) % 250).collect();
     }
-    Event { at_ms: time, change: Change::blocks([serde_json::from_value(block).unwrap()], false) }
+    Event::new(time, Change::blocks([serde_json::from_value(block).unwrap()], false))
 }
 
 fn assert_sound(bucket: &Bucket, view: &View) {
@@ -81,7 +82,7 @@ fn assert_sound(bucket: &Bucket, view: &View) {
         "{bucket:?}"
     );
     let Some(bid) = bucket.bid() else { return assert!(feerate >= price.parse().unwrap(), "{bucket:?} at {price}") };
-    assert!(bid.tip >= view.spec.policy.min_tip && bid.max_fee >= bid.tip.into(), "{bucket:?}");
+    assert!(bid.tip >= view.policy.min_tip() && bid.max_fee >= bid.tip.into(), "{bucket:?}");
     let needed = price.parse::<u128>().unwrap() + u128::from(bid.tip);
     assert_eq!(bid.max_fee < needed, bucket.below_price, "{bucket:?} at {price}");
     assert!(bucket.below_price || bucket.feerate.floor() >= needed, "{bucket:?} at {price}");
@@ -119,9 +120,10 @@ fn assert_monotone(view: &View) {
     assert!([2.0, 1.0, 0.9, 0.1].map(wait).array_windows().all(|[sooner, later]| *sooner <= later * (1.0 + 1e-9)));
 }
 
-fn replies(chain: &Chain) -> String {
+/// All that the chain holds, the estimator included.
+pub fn replies(chain: &Chain) -> String {
     let view = chain.view().unwrap();
-    serde_json::to_string(&(&view.estimate, &view.state)).unwrap()
+    format!("{:?}", (&view.estimate, &view.state))
 }
 
 proptest! {
@@ -142,7 +144,7 @@ proptest! {
             assert_always(&chain.view().unwrap());
         }
         assert_monotone(&chain.view().unwrap());
-        chain.apply(&Event { at_ms: 10_000_000, change: Change::Heartbeat }).unwrap();
+        chain.apply(&Event::new(10_000_000, Change::Heartbeat)).unwrap();
         assert_always(&chain.view().unwrap());
     }
 
@@ -154,7 +156,7 @@ proptest! {
         let mut chain = chain(json!({"mechanism": "kaspa", "params": {"min_feerate": min_feerate, "blocks_per_second": blocks_per_second}}));
         for (id, (fee, mass)) in transactions.into_iter().enumerate() {
             let add = vec![Transaction { id: id.to_string(), fee: Amount(fee), mass: Gas(mass) }];
-            chain.apply(&Event { at_ms: 0, change: Change::Mempool(MempoolUpdate::delta(add, vec![(id / 3).to_string()])) }).unwrap();
+            chain.apply(&Event::new(0, Notice::Mempool(MempoolUpdate::delta(add, vec![(id / 3).to_string()]).into()).into())).unwrap();
             assert_always(&chain.view().unwrap());
         }
     }
@@ -169,8 +171,9 @@ proptest! {
         for draw in &orphans {
             forked.apply(&block(&forked, draw, 5000, "a")).unwrap();
         }
-        let stored = serde_json::to_string(&forked.snapshot()).unwrap();
-        let mut restored = Chain::restore(forked.spec().clone(), serde_json::from_str(&stored).unwrap()).unwrap();
+        let mut reader = Reader::new(forked.spec().clone());
+        reader.read(&snapshot_entry(&forked).unwrap()).unwrap();
+        let mut restored = reader.chain().clone();
         prop_assert!(replies(&restored) == replies(&forked));
 
         let replacement = block(&clean, &last[0], 5000, "b");

@@ -6,22 +6,25 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::{Chain, ChainSpec, State};
-use crate::estimate::{Bucket, Buckets, Feerate, Forecast, Offer, Wait};
-use crate::mechanism::{AnyRule, BasePrice, Market};
-use crate::units::Height;
+use crate::admission::{Floor, Source};
+use crate::estimate::{Bucket, Buckets, Feerate, Forecast, Offer, Policy, Wait};
+use crate::mechanism::AnyRule;
+use crate::units::{Amount, Height};
 
 /// What to pay now.
 #[derive(Clone, Debug, Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 #[schema(examples(json!({
     "chain": "mainnet", "height": 23598757, "timestamp": 1760720651, "unit": "wei/gas", "price": "721015836",
+    "priceExact": true, "floors": {"tip": {"value": "1", "source": "preset"}, "price": {"value": "0", "source": "rule"},
+        "marginPercent": {"value": "0", "source": "preset"}},
     "stale": false, "simulated": false, "samples": 512, "tipSamples": 512, "thinEvidence": false,
     "priorityBucket": {"feerate": 780015836, "estimatedSeconds": 12.7, "withinBlocks": 1, "withinSeconds": 12,
         "confidence": 0.95, "maxFee": "971535668", "tip": "59000000"},
     "normalBuckets": [{"feerate": 723015836, "estimatedSeconds": 19.2, "withinBlocks": 5, "withinSeconds": 60,
         "confidence": 0.95, "maxFee": "913835668", "tip": "1300000"}],
-    "lowBuckets": [{"feerate": 721015836, "estimatedSeconds": 88.1, "withinBlocks": 300, "withinSeconds": 3600,
-        "confidence": 0.9, "maxFee": "912535668", "tip": "0"}]
+    "lowBuckets": [{"feerate": 721015837, "estimatedSeconds": 88.1, "withinBlocks": 300, "withinSeconds": 3600,
+        "confidence": 0.9, "maxFee": "912535669", "tip": "1"}]
 })))]
 pub struct Estimate {
     pub chain: String,
@@ -34,13 +37,18 @@ pub struct Estimate {
     /// The next block's base price, as a decimal. On `tiered` it is the cheapest tier's price, and
     /// on `kaspa` the least feerate; those two can have a fraction.
     pub price: String,
+    /// A known rule gives `price`, and gave those of the recent blocks. Otherwise it is a prediction.
+    pub price_exact: bool,
+    /// No bid goes under these. Only a chain with a base price has them.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub floors: Option<Floors>,
     /// The newest block or heartbeat is older than the chain's `stale_after_seconds`.
     pub stale: bool,
     /// The chain is fed by the demo.
     pub simulated: bool,
     /// The blocks that the advice rests on; on `kaspa`, the ready transactions.
     pub samples: usize,
-    /// Those of the blocks that came with tips. With none, every `tip` is the chain's `min_tip`.
+    /// Those of the blocks that came with tips. With none, every `tip` is the floor.
     pub tip_samples: usize,
     /// There are too few blocks to back the confidences.
     pub thin_evidence: bool,
@@ -48,81 +56,121 @@ pub struct Estimate {
     pub buckets: Buckets,
 }
 
+#[derive(Clone, Debug, Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Floors {
+    /// The least tip that the chain admits. While its source is `unknown`, a bid may be refused.
+    tip: ShownFloor,
+    /// The least base price.
+    price: ShownFloor,
+    /// How far a cap or a single price must lie above the last block's base price.
+    margin_percent: ShownFloor,
+}
+
+#[derive(Clone, Debug, Serialize, ToSchema)]
+#[schema(as = Floor)]
+struct ShownFloor {
+    value: Amount,
+    source: Source,
+}
+
+impl From<Floor> for ShownFloor {
+    fn from(Floor { value, source }: Floor) -> Self {
+        Self { value: Amount(value), source }
+    }
+}
+
 #[derive(Debug)]
 pub struct View {
     pub spec: Arc<ChainSpec>,
+    /// Under the present settings.
     pub state: Arc<State>,
+    pub policy: Policy,
     /// The rule with time advanced to the last heartbeat.
-    rule: AnyRule,
+    pub rule: AnyRule,
     pub offer: Offer,
     /// Never marked stale: that takes a clock.
     pub estimate: Estimate,
     pub alive_at_ms: Option<u64>,
+    pub stale_after_ms: u64,
     pub reorgs: u64,
 }
 
 impl Chain {
     /// Nothing, until the chain is anchored.
     pub fn view(&self) -> Option<View> {
-        let (spec, state) = (self.spec.clone(), self.state.clone()?);
-        let mut rule = state.rule.clone();
+        let (spec, mut state) = (self.spec.clone(), self.state.as_ref().or(self.initial.as_ref())?.clone());
+        let terms = state.terms(&spec);
+        // The next write makes the same amendment, and stores it.
+        if let Ok(Some(regime)) = self.amendment(&state, &terms.params) {
+            Arc::make_mut(&mut state).regime = regime;
+        }
+        let (mut rule, policy) = (state.regime.rule.clone(), state.policy(&spec));
         if let Some(idle_at_ms) = self.pulse.heartbeat_at_ms.filter(|_| self.pulse.idle) {
             rule.idle_until(idle_at_ms.into());
         }
-        let offer = Offer::new(&rule.market(), &spec.policy);
-        let samples = match (&rule, &offer) {
-            (AnyRule::Kaspa(rule), _) => rule.transaction_count(),
-            (_, Offer::BasePrice(_)) => state.estimator.samples(),
-            _ => state.history.len(),
+        let offer = Offer::new(&rule.market(), &policy, state.head().map(|head| head.price));
+        let floors = match &offer {
+            Offer::BasePrice(outlook) => Some(Floors {
+                tip: policy.admission.min_tip.into(),
+                price: Floor::by_rule(outlook.minimum).into(),
+                margin_percent: policy.admission.margin.into(),
+            }),
+            _ => None,
         };
+        let blocks = if spec.has_base_price() { state.estimator.samples() } else { state.history.len() };
+        // With no preset, a rule that is being learned is a guess until headers have borne it out.
+        let is_a_guess = spec.learns_rule && spec.preset.is_none() && state.history.len() < 3;
         let estimate = Estimate {
             chain: spec.name.clone(),
             height: state.height,
             timestamp: state.head().and_then(|head| head.block.seconds()),
             unit: spec.unit.clone(),
             price: offer.price(),
+            price_exact: state.rule_is_exact()
+                && policy.max_price_change.is_none()
+                && !is_a_guess
+                && !state.regime.switches_to(&terms.params),
+            floors,
             stale: false,
             simulated: spec.simulated,
-            samples,
+            samples: rule.pool_size().unwrap_or(blocks),
             tip_samples: state.estimator.tip_samples(),
-            thin_evidence: matches!(offer, Offer::BasePrice(_)) && state.estimator.is_thin(),
-            buckets: offer.buckets(&state.estimator, &spec.policy),
+            thin_evidence: spec.has_base_price() && state.estimator.is_thin(),
+            buckets: offer.buckets(&state.estimator, &policy),
         };
-        let alive_at_ms = self.pulse.event_at_ms.max(self.pulse.heartbeat_at_ms);
-        Some(View { spec, state, rule, offer, estimate, alive_at_ms, reorgs: self.reorgs })
+        let (alive_at_ms, stale_after_ms) =
+            (self.pulse.event_at_ms.max(self.pulse.heartbeat_at_ms), spec.stale_after_ms(policy.block_time));
+        Some(View { spec, state, policy, rule, offer, estimate, alive_at_ms, stale_after_ms, reorgs: self.reorgs })
     }
 }
 
 impl View {
     /// A chain that has only its `initial` state has shown no sign of life.
     pub fn is_stale(&self, now_ms: u64) -> bool {
-        self.alive_at_ms.is_none_or(|alive_at_ms| now_ms.saturating_sub(alive_at_ms) > self.spec.stale_after_ms)
+        self.alive_at_ms.is_none_or(|alive_at_ms| now_ms.saturating_sub(alive_at_ms) > self.stale_after_ms)
+    }
+
+    pub fn mechanism(&self) -> &'static str {
+        self.state.regime.configured.name()
     }
 
     /// The price before any heartbeat let time pass.
     pub fn price_after_block(&self) -> String {
-        self.base_price_of(&self.state.rule)
-            .map_or_else(|| self.estimate.price.clone(), |rule| rule.price().to_string())
-    }
-
-    /// Asking a lottery for its market would work out its curve again.
-    fn base_price_of<'a>(&self, rule: &'a AnyRule) -> Option<&'a dyn BasePrice> {
-        match self.spec.has_base_price().then(|| rule.market())? {
-            Market::BasePrice(rule) => Some(rule),
-            Market::Tiers(_) | Market::Lottery(_) => None,
-        }
+        // Asking a lottery for its market would work out its curve again.
+        if self.spec.has_base_price() { self.state.offer(&self.policy).price() } else { self.estimate.price.clone() }
     }
 
     pub fn quote(&self, seconds: f64, confidence: f64, patient: bool) -> Bucket {
-        self.offer.quote(&self.state.estimator, &self.spec.policy, seconds, confidence, patient)
+        self.offer.quote(&self.state.estimator, &self.policy, seconds, confidence, patient)
     }
 
     pub fn wait(&self, max_fee: Feerate, tip: Option<u64>) -> Wait {
-        self.offer.wait(&self.state.estimator, &self.spec.policy, max_fee, tip)
+        self.offer.wait(&self.state.estimator, &self.policy, max_fee, tip)
     }
 
     /// Only a chain with a base price has one.
     pub fn forecast(&self, blocks: u32) -> Option<Forecast> {
-        Some(self.state.estimator.forecast(self.base_price_of(&self.rule)?, &self.spec.policy, blocks))
+        self.state.estimator.forecast(&self.rule.market(), &self.policy, blocks)
     }
 }

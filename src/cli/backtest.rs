@@ -56,7 +56,7 @@ pub fn run(args: &BacktestArgs) -> Outcome {
     if let Some(outside) = args.clearing_percentile.iter().find(|percent| !(0.0..=100.0).contains(*percent)) {
         return Err(format!("--clearing-percentile: {outside} lies outside 0 to 100").into());
     }
-    let own = spec.policy.clearing_percentile;
+    let own = spec.schedule.newest().policy.clearing_percentile;
     let usual = [own].into_iter().chain(USUAL_PERCENTILES.into_iter().filter(|percent| *percent != own)).collect();
     let percentiles = if args.clearing_percentile.is_empty() { &usual } else { &args.clearing_percentile };
     let file = args.file.read()?;

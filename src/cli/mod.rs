@@ -13,7 +13,7 @@ use std::process::ExitCode;
 
 use clap::{Args, CommandFactory, Parser, Subcommand};
 
-use crate::chain::ChainSpec;
+use crate::chain::Terms;
 use crate::config::{Config, Sources, Storage};
 
 /// A command's error is a message for its user.
@@ -67,7 +67,11 @@ struct ConfigArgs {
 
 impl ConfigArgs {
     fn load(&self) -> Outcome<Config> {
-        Ok(Config::load(&Sources { file: self.config.clone(), listen: self.listen.clone() })?)
+        self.load_for(false)
+    }
+
+    fn load_for(&self, follows: bool) -> Outcome<Config> {
+        Ok(Config::load(&Sources { file: self.config.clone(), listen: self.listen.clone(), follows })?)
     }
 }
 
@@ -113,13 +117,19 @@ fn check_config(args: &ConfigArgs) -> Outcome {
         format!("The configuration is valid.\nlisten: {} ({token})\nstorage: {storage}\n", config.server.listen);
     for (name, chain) in &config.chains {
         let default = if config.default_chain.as_ref() == Some(name) { ", the default" } else { "" };
-        let follows = if chain.follow.is_some() { ", follows a node" } else { "" };
-        let ChainSpec { params, policy, chain_id, .. } = &chain.spec;
-        let id = chain_id.map_or_else(String::new, |id| format!("chain_id {id}, "));
+        let follows = match chain.follow.len() {
+            0 => String::new(),
+            1 => ", follows a node".into(),
+            count => format!(", follows one of {count} nodes"),
+        };
+        let Terms { params, policy } = chain.spec.schedule.newest();
+        let id = chain.spec.chain_id.map_or_else(String::new, |id| format!("chain_id {id}, "));
         text += &format!("chain {name}: {}, {} s blocks{follows}{default}\n", params.name(), policy.block_time);
-        let tagged = serde_json::to_value(params)?;
-        let values = tagged.as_object().and_then(|tagged| tagged.values().next()).unwrap_or(&tagged);
-        text += &format!("  {id}min_tip {}, params {values}\n", policy.min_tip);
+        text += &format!("  {id}min_tip {}, params {}\n", policy.min_tip(), params.table());
+        let forks: Vec<String> = chain.spec.schedule.forks().map(|fork| fork.to_string()).collect();
+        if !forks.is_empty() {
+            text += &format!("  as of the last of its forks, at {}\n", forks.join(", "));
+        }
     }
     output::print(&text)
 }

@@ -6,12 +6,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use clap::Args;
-use serde_json::json;
+use serde_json::{Map, Value, json};
 use tokio::net::{TcpListener, TcpSocket};
 use tokio::task::JoinSet;
 
 use super::{ConfigArgs, Outcome, logging};
-use crate::config::{ChainConfig, Config, Secret, Storage, parse_node_url};
+use crate::config::{Config, Endpoint, Found, Storage};
 use crate::http::{self, App};
 use crate::service::Service;
 use crate::{follow, lab};
@@ -30,15 +30,43 @@ pub struct ServeArgs {
     /// Feed simulated demand to every chain that follows no node; nothing is stored
     #[arg(long)]
     demo: bool,
-    /// Follow one EVM node, choosing the preset by its chain id
+    /// Follow a node, and find out from it which chain it is on. Repeat it to name fall-backs, best first
     #[arg(long, value_name = "URL")]
-    follow: Option<String>,
+    follow: Vec<String>,
+    /// A request header for those nodes, such as a provider's key
+    #[arg(long, value_name = "NAME: VALUE", env = "FEECAST_FOLLOW_HEADER", hide_env_values = true)]
+    follow_header: Vec<String>,
+}
+
+/// What `--follow` and its headers give.
+struct Followed {
+    /// As a chain's keys.
+    keys: Value,
+    nodes: Vec<Endpoint>,
+}
+
+impl ServeArgs {
+    fn followed(&self, config: &Config) -> Outcome<Option<Followed>> {
+        let header = |line: &String| line.split_once(':').map(|(name, value)| (name.trim().to_owned(), value.into()));
+        let headers: Option<Map<String, Value>> = self.follow_header.iter().map(header).collect();
+        let headers = headers.ok_or("--follow-header: write it as 'NAME: VALUE'")?;
+        let keys = match self.follow.as_slice() {
+            [] if headers.is_empty() => return Ok(None),
+            [] => {
+                return Err(
+                    "--follow-header is for the nodes of --follow; a configured chain has `follow_headers`".into()
+                );
+            }
+            [one] => json!({"follow": one, "follow_headers": headers}),
+            several => json!({"follow": several, "follow_headers": headers}),
+        };
+        Ok(Some(Followed { nodes: config.nodes_of_flags(&keys)?, keys }))
+    }
 }
 
 pub fn run(args: &ServeArgs) -> Outcome {
-    let mut config = args.config.load()?;
-    let node_url = args.follow.clone().map(Secret::new);
-    node_url.as_ref().map(parse_node_url).transpose()?;
+    let mut config = args.config.load_for(!args.follow.is_empty())?;
+    let followed = args.followed(&config)?;
     logging::start(config.log);
     config.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
     fit_to_open_files(&mut config);
@@ -49,7 +77,7 @@ pub fn run(args: &ServeArgs) -> Outcome {
         tracing::info!("state is in memory only, so a restart forgets it; storage.dir keeps it");
     }
     let runtime = tokio::runtime::Builder::new_multi_thread().enable_all().build()?;
-    let outcome = runtime.block_on(serve(config, node_url, args.demo));
+    let outcome = runtime.block_on(serve(config, followed, args.demo));
     // Every write that was acknowledged is durable, so a long query need not be waited for.
     runtime.shutdown_timeout(Duration::from_secs(1));
     outcome
@@ -88,22 +116,22 @@ fn bind(address: SocketAddr) -> std::io::Result<TcpListener> {
 
 /// If the node of `--follow` is slow to name its chain, the service runs meanwhile with a chain that
 /// has no data in its place, so that other chains are served and readiness says what is missing.
-async fn serve(mut config: Config, node_url: Option<Secret>, demo: bool) -> Outcome {
+async fn serve(mut config: Config, followed: Option<Followed>, demo: bool) -> Outcome {
     let mut stop = pin!(stop_signal()?);
     let mut host = Host { demo, listener: None, app: None };
-    if let Some(url) = node_url {
-        let mut identify = pin!(follow::identify(&url));
+    if let Some(Followed { keys, nodes }) = followed {
+        let mut identify = pin!(follow::identify(&nodes));
         let mut identified = tokio::time::timeout(IDENTIFY_PATIENCE, &mut identify).await.ok();
         if identified.is_none() {
-            let (mut waiting, entry) = (config.clone(), json!({"mechanism": "eip1559", "follow": url.expose()}));
-            waiting.add_followed(AWAITED_CHAIN, ChainConfig::parse(AWAITED_CHAIN, entry)?, demo)?;
+            let awaited =
+                Found { name: AWAITED_CHAIN.into(), entry: json!({"mechanism": "eip1559"}), former_name: None };
+            let mut waiting = config.without_unplaced();
+            waiting.add_followed(vec![awaited], &keys, demo)?;
             host.run(waiting, Some(AWAITED_CHAIN), &mut stop, async { identified = Some(identify.await) }).await?;
         }
-        let Some((name, entry)) = identified.transpose()? else { return Ok(()) };
-        let id = entry["chain_id"].clone();
-        if !config.add_followed(&name, ChainConfig::parse(&name, entry)?, demo)? {
-            tracing::warn!("no configured chain has chain_id {id}, so the node runs as {name}, with default settings");
-        }
+        let Some(found) = identified.transpose()? else { return Ok(()) };
+        config.add_followed(found, &keys, demo)?.iter().for_each(|note| tracing::warn!("{note}"));
+        config.check_default_chain()?;
     }
     host.run(config, None, &mut stop, std::future::pending()).await?;
     tracing::info!("stopped");
@@ -126,7 +154,7 @@ impl Host {
         stop: &mut (impl Future<Output = ()> + Unpin),
         outdated: impl Future<Output = ()>,
     ) -> Outcome {
-        config.chains.values_mut().for_each(|chain| chain.spec.simulated = self.demo && chain.follow.is_none());
+        config.chains.values_mut().for_each(|chain| chain.spec.simulated = self.demo && chain.follow.is_empty());
         let service = tokio::select! {
             service = Service::start(&config, self.app.as_ref().map(|app| &app.service)) => service?,
             () = &mut *stop => return Ok(()),
@@ -134,8 +162,8 @@ impl Host {
         let mut feeds = JoinSet::new();
         let fed = service.chains().zip(config.chains.values()).filter(|(chain, _)| unfed != Some(&chain.spec.name));
         for (seed, (chain, settings)) in (0..).zip(fed) {
-            if let Some(url) = &settings.follow {
-                feeds.spawn(follow::task(chain.clone(), url, settings.polling)?);
+            if !settings.follow.is_empty() {
+                feeds.spawn(follow::task(chain.clone(), &settings.follow, settings.polling)?);
             } else if self.demo {
                 feeds.spawn(lab::demo::start(chain.clone(), seed).await?);
             }

@@ -2,124 +2,161 @@
 
 use std::time::Duration;
 
-use reqwest::Url;
 use serde::Deserialize;
 use serde_json::{Map, Value};
 
-use super::layers::overlay;
-use super::{Secret, check_name, presets};
-use crate::chain::{BlobFork, ChainSpec, Initial};
+use super::forks::{self, Layer, within};
+use super::nodes::{Endpoint, Polling};
+use super::table::overlay;
+use super::{check_name, presets};
+use crate::admission::{Admission, Floor, Source};
+use crate::chain::{ChainSpec, Initial, Regime, Schedule};
 use crate::estimate::{Confidences, Policy};
+use crate::mechanism::surcharge::blobs::{BlobFork, BlobSchedule};
 use crate::mechanism::{AnyParams, Refusal, ensure, from_json_value};
-use crate::units::{Amount, Price};
+use crate::units::Amount;
+
+/// A time at which the presets give what they gave in release 26079ea.
+const PRESETS_BEFORE_FORKS: u64 = 1_770_700_000;
 
 #[derive(Clone, Debug)]
 pub struct ChainConfig {
     pub spec: ChainSpec,
-    /// The URL of an EVM node to take blocks from.
-    pub follow: Option<Secret>,
+    /// The nodes to take blocks from, best first.
+    pub follow: Vec<Endpoint>,
     pub polling: Polling,
-}
-
-/// How to follow a node, whether the chain or `--follow` names it.
-#[derive(Clone, Copy, Debug)]
-pub struct Polling {
-    pub interval: Duration,
-    /// A head that stands still may mean an idle chain, and not a stuck node.
-    pub blocks_on_demand: bool,
+    /// What `--follow` called this chain before it had a preset. Its routes and its store keep working.
+    pub former_name: Option<String>,
 }
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
+struct WrittenAdmission {
+    margin_percent: Option<Amount>,
+    replacement_percent: Option<Amount>,
+    holds_underpriced: Option<bool>,
+    refunds: Option<bool>,
+    fee_divisor: Option<Amount>,
+}
+
+/// The keys that no fork can change.
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
 struct Written {
     preset: Option<String>,
-    mechanism: Option<String>,
-    params: Map<String, Value>,
     initial: Option<Map<String, Value>>,
     chain_id: Option<Amount>,
     unit: Option<String>,
-    block_time: Option<f64>,
-    min_tip: Price,
+    learn_rule: Option<bool>,
+    admission: WrittenAdmission,
     stale_after_seconds: Option<f64>,
     confidence: Confidences,
     clearing_percentile: Option<f64>,
     busy_fullness: Option<f64>,
     max_price_change: Option<f64>,
     blob_schedule: Vec<BlobFork>,
-    follow: Option<Secret>,
+    follow: Value,
+    follow_headers: Value,
     poll_seconds: Option<f64>,
+    requests_per_second: Option<f64>,
     blocks_on_demand: Option<bool>,
-}
-
-fn within(value: f64, low: f64, high: f64, field: &str) -> Result<f64, Refusal> {
-    ensure!((low..=high).contains(&value), field, "{value} lies outside {low} to {high}");
-    Ok(value)
-}
-
-/// The message does not quote the URL, which may hold a key.
-pub fn parse_node_url(url: &Secret) -> Result<Url, Refusal> {
-    let parsed = Url::parse(url.expose()).ok().filter(|url| ["http", "https"].contains(&url.scheme()));
-    parsed.ok_or_else(|| Refusal::new("follow", "it must be a URL that starts with http:// or https://"))
+    /// These are taken out before. They are named here for the message about an unknown key.
+    #[serde(rename = "mechanism", alias = "params", alias = "block_time", alias = "min_tip", alias = "forks")]
+    _layered: (),
 }
 
 impl ChainConfig {
-    pub fn parse(name: &str, mut table: Value) -> Result<Self, Refusal> {
-        ensure!(table.is_object(), "", "it must be a table, with a `preset` or a `mechanism`");
-        if let Some(preset) = table.get("preset").map(presets::preset).transpose()? {
-            let own = std::mem::replace(&mut table, preset);
-            overlay(&mut table, own);
-        }
+    pub fn parse(name: &str, table: Value) -> Result<Self, Refusal> {
+        let Value::Object(mut own) = table else {
+            return Err(Refusal::new("", "it must be a table, with a `preset` or a `mechanism`"));
+        };
+        let mut preset = own.get("preset").map(presets::preset).transpose()?.unwrap_or_default();
         check_name(name, "")?;
+        let preset_layers = forks::take_layers(&mut preset, Source::Preset)?;
+        let own_layers = forks::take_layers(&mut own, Source::Setting)?;
+        let has_own_rule = own_layers.iter().any(Layer::sets_the_rule);
+        let has_own_margin = own.get("admission").is_some_and(|table| !table["margin_percent"].is_null());
+        let mut table = Value::Object(preset);
+        overlay(&mut table, own.into());
         let mut written: Written = from_json_value(&table)?;
-        let mechanism = written.mechanism.as_deref().ok_or_else(|| {
-            Refusal::new("mechanism", format!("missing; give a `preset`, or one of {}", AnyParams::NAMES.join(", ")))
-        })?;
-        let params = AnyParams::parse(mechanism, &Value::Object(std::mem::take(&mut written.params)))?;
-        let initial = written.initial.take().map(|table| initial(&params, table)).transpose();
-        let policy = written.policy(&params)?;
-        let stale_after = written.stale_after_seconds.unwrap_or((5.0 * policy.block_time).max(60.0));
-        ensure!(stale_after > 0.0, "stale_after_seconds", "{stale_after} must be above 0");
+
+        let margin_source = if has_own_margin { Source::Setting } else { Source::Preset };
+        let schedule = forks::schedule(preset_layers, own_layers, |params| written.policy(params, margin_source))?;
+        let initial = written.initial.take().map(|table| initial(&schedule, table)).transpose();
+        let stale_after = written.stale_after_seconds;
+        ensure!(stale_after.is_none_or(|seconds| seconds > 0.0), "stale_after_seconds", "it must be above 0");
         let blobs_fit = |fork: &BlobFork| fork.target <= fork.max;
         ensure!(written.blob_schedule.iter().all(blobs_fit), "blob_schedule", "a `target` is above its `max`");
         written.blob_schedule.sort_by_key(|fork| fork.from);
 
-        let (follow, polling) = (written.follow(&params)?, written.polling(&policy)?);
+        let (follow, polling) = (Endpoint::list(&written.follow, &written.follow_headers)?, written.polling()?);
+        let newest = &schedule.newest().params;
+        let can_follow = follow.is_empty() || newest.profile().family.is_some();
+        ensure!(can_follow, "follow", "{} runs on no node that can be followed; post its events", newest.name());
+        let may_be_outdated = written.preset.is_some() || !follow.is_empty();
         let spec = ChainSpec {
             name: name.to_owned(),
+            learns_rule: written.learn_rule.unwrap_or(may_be_outdated && !has_own_rule),
+            preset: written.preset,
             initial: initial.map_err(|refusal| refusal.within("initial"))?,
-            policy,
-            unit: written.unit.unwrap_or_else(|| params.default_unit().into()),
+            unit: written.unit.unwrap_or_else(|| newest.default_unit().into()),
             chain_id: written.chain_id.map(|id| id.0),
-            stale_after_ms: (stale_after * 1000.0) as u64,
-            blob_schedule: written.blob_schedule,
+            stale_after_seconds: stale_after,
+            blob_schedule: BlobSchedule(written.blob_schedule),
             simulated: false,
-            params,
+            schedule,
         };
-        Ok(Self { spec, follow, polling })
+        Ok(Self { spec, follow, polling, former_name: None })
     }
 }
 
-fn initial(params: &AnyParams, mut table: Map<String, Value>) -> Result<Initial, Refusal> {
+/// A state that was written for a preset before it had forks may fit only the terms that it gave then.
+fn initial(schedule: &Schedule, mut table: Map<String, Value>) -> Result<Initial, Refusal> {
     let height =
         table.remove("height").ok_or_else(|| Refusal::new("height", "missing; give the last block's height"))?;
     let Amount(height) = from_json_value(&height).map_err(|refusal| refusal.within("height"))?;
-    Ok(Initial { height, rule: params.start(&Value::Object(table))? })
+    let number = |key: &str| from_json_value::<Amount>(table.get(key)?).ok().map(|amount| amount.0);
+    let seconds = number("timestamp").or(number("timestamp_ms").map(|ms| ms / 1000));
+    let table = Value::Object(table);
+    let start = |params: &AnyParams| params.start(&table).map(|rule| Regime::new(rule, params));
+    let regime = start(&schedule.at(height.saturating_add(1), seconds).params)
+        .or_else(|refusal| start(&schedule.at(0, Some(PRESETS_BEFORE_FORKS)).params).or(Err(refusal)))?;
+    Ok(Initial { height, seconds, regime, table })
 }
 
 impl Written {
-    fn policy(&self, params: &AnyParams) -> Result<Policy, Refusal> {
-        let mut block_time = self.block_time.unwrap_or(params.default_block_time());
-        if let AnyParams::Kaspa(kaspa) = params {
-            ensure!(self.min_tip.0 == 0, "min_tip", "kaspa has no tips; set params.min_feerate");
-            block_time = self.block_time.unwrap_or((1.0 / kaspa.blocks_per_second as f64).max(0.001));
+    fn admission(&self, mut admission: Admission, margin_source: Source) -> Result<Admission, Refusal> {
+        let WrittenAdmission { margin_percent, replacement_percent, holds_underpriced, refunds, fee_divisor } =
+            self.admission;
+        for (field, percent) in [("margin_percent", margin_percent), ("replacement_percent", replacement_percent)] {
+            ensure!(
+                percent.is_none_or(|percent| percent.0 <= 1000),
+                format!("admission.{field}"),
+                "it lies above 1000"
+            );
         }
+        ensure!(fee_divisor != Some(Amount(0)), "admission.fee_divisor", "0 is impossible; it must be at least 1");
+        if let Some(Amount(value)) = margin_percent {
+            admission.margin = Floor { value, source: margin_source };
+        }
+        if let Some(Amount(percent)) = replacement_percent {
+            admission.replacement_percent = (percent > 0).then_some(percent);
+        }
+        admission.holds_underpriced = holds_underpriced.unwrap_or(admission.holds_underpriced);
+        admission.refunds = refunds.unwrap_or(admission.refunds);
+        admission.fee_divisor = fee_divisor.map_or(admission.fee_divisor, |divisor| divisor.0);
+        Ok(admission)
+    }
+
+    fn policy(&self, params: &AnyParams, margin_source: Source) -> Result<Policy, Refusal> {
         let Confidences { priority, normal, low } = self.confidence;
         within(priority, 0.5, 0.99, "confidence.priority")?;
         within(normal, 0.5, 0.99, "confidence.normal")?;
         within(low, 0.5, 0.99, "confidence.low")?;
         Ok(Policy {
-            block_time: within(block_time, 0.001, 86_400.0, "block_time")?,
-            min_tip: self.min_tip.0,
+            block_time: params.default_block_time(),
+            block_time_is_set: false,
+            admission: self.admission(params.profile().admission, margin_source)?,
             confidence: self.confidence,
             clearing_percentile: within(self.clearing_percentile.unwrap_or(10.0), 0.0, 100.0, "clearing_percentile")?,
             busy_fullness: within(self.busy_fullness.unwrap_or(0.1), 0.0, 1.0, "busy_fullness")?,
@@ -130,26 +167,14 @@ impl Written {
         })
     }
 
-    fn polling(&self, policy: &Policy) -> Result<Polling, Refusal> {
-        let seconds = self.poll_seconds.unwrap_or((policy.block_time / 6.0).clamp(0.2, 1.0));
+    fn polling(&self) -> Result<Polling, Refusal> {
+        let interval = self.poll_seconds.map(|seconds| within(seconds, 0.01, 3600.0, "poll_seconds")).transpose()?;
+        let rate = self.requests_per_second.map(|rate| within(rate, 0.01, 1e6, "requests_per_second")).transpose()?;
         let on_a_timetable = self.chain_id.is_some_and(|id| presets::keeps_a_timetable(id.0));
         Ok(Polling {
-            interval: Duration::from_secs_f64(within(seconds, 0.01, 3600.0, "poll_seconds")?),
+            interval: interval.map(Duration::from_secs_f64),
+            request_gap: rate.map_or(Duration::ZERO, |rate| Duration::from_secs_f64(1.0 / rate)),
             blocks_on_demand: self.blocks_on_demand.unwrap_or(!on_a_timetable),
         })
-    }
-
-    fn follow(&self, params: &AnyParams) -> Result<Option<Secret>, Refusal> {
-        let Some(url) = self.follow.clone() else { return Ok(None) };
-        parse_node_url(&url)?;
-        let is_evm =
-            matches!(params, AnyParams::Eip1559(_) | AnyParams::Aimd(_) | AnyParams::Acp176(_) | AnyParams::Acp194(_));
-        ensure!(
-            is_evm,
-            "follow",
-            "only an EVM node can be followed, and {} runs on none; post its events",
-            params.name()
-        );
-        Ok(Some(url))
     }
 }

@@ -1,18 +1,16 @@
 //! Lays the file, the environment and the flags over one another.
 
 use std::collections::BTreeMap;
-use std::path::Path;
 
-use config::{FileFormat, Source};
-use serde_json::{Map, Value, json};
+use serde_json::{Value, json};
 
+use super::table::{overlay, read_table};
 use super::{Sources, presets};
-use crate::input::text;
 use crate::mechanism::{Refusal, ensure};
 
 const SECTIONS: [&str; 5] = ["server", "storage", "limits", "log", "chains"];
 /// A variable for one of these stays text even when it looks like a number.
-const TEXT_KEYS: [&str; 9] = [
+const TEXT_KEYS: &[&str] = &[
     "default_chain",
     "listen",
     "ingest_token",
@@ -20,12 +18,17 @@ const TEXT_KEYS: [&str; 9] = [
     "dir",
     "nats_url",
     "nats_stream",
+    "nats_credentials_file",
+    "nats_nkey_file",
+    "nats_ca_file",
+    "nats_cert_file",
+    "nats_key_file",
     "follow",
     "unit",
 ];
 const TOKEN_KEYS: [&str; 2] = ["ingest_token", "ingest_token_file"];
 /// Variables that stand for flags.
-const FLAG_VARIABLES: [&str; 3] = ["config", "url", "token"];
+const FLAG_VARIABLES: [&str; 4] = ["config", "url", "token", "follow_header"];
 
 pub struct Layered {
     pub settings: Value,
@@ -71,16 +74,6 @@ pub fn merge(sources: &Sources, variables: BTreeMap<String, String>) -> Result<L
     Ok(Layered { settings, preset_chains, warnings })
 }
 
-/// Tables merge key by key; anything else is replaced.
-pub fn overlay(base: &mut Value, layer: Value) {
-    match (base, layer) {
-        (Value::Object(base), Value::Object(layer)) => {
-            layer.into_iter().for_each(|(key, value)| overlay(base.entry(key).or_insert(Value::Null), value));
-        }
-        (base, layer) => *base = layer,
-    }
-}
-
 fn variable_layer(settings: &Value, key: &str, text: String) -> Value {
     let mut path: Vec<&str> = key.split("__").collect();
     // A variable's name has no case and no hyphen, which a chain's may.
@@ -89,51 +82,13 @@ fn variable_layer(settings: &Value, key: &str, text: String) -> Value {
     {
         path[1] = name;
     }
-    let is_text = path.last().is_some_and(|leaf| TEXT_KEYS.contains(leaf));
+    // A header's name has hyphens, and its value is text.
+    let header = matches!(path.as_slice(), [.., "follow_headers", _]).then(|| path[path.len() - 1].replace('_', "-"));
+    if let Some((name, leaf)) = header.as_ref().zip(path.last_mut()) {
+        *leaf = name;
+    }
+    let is_list_of_nodes = path.last() == Some(&"follow") && text.starts_with('[');
+    let is_text = header.is_some() || (path.last().is_some_and(|leaf| TEXT_KEYS.contains(leaf)) && !is_list_of_nodes);
     let value = serde_json::from_str(&text).ok().filter(|_| !is_text).unwrap_or(Value::String(text));
     path.into_iter().rev().fold(value, |inner, key| json!({key: inner}))
-}
-
-/// Reads a TOML or JSON file, by its extension.
-pub fn read_table(path: &Path) -> Result<Map<String, Value>, Refusal> {
-    let refuse = |reason: String| Refusal::new("", format!("{}: {reason}", path.display()));
-    let format = match path.extension().map(std::ffi::OsStr::to_ascii_lowercase) {
-        Some(extension) if extension == "toml" => FileFormat::Toml,
-        Some(extension) if extension == "json" => FileFormat::Json,
-        _ => return Err(refuse("the name must end in .toml or .json".into())),
-    };
-    let text = text::read(path).map_err(|reason| Refusal::new("", reason))?;
-    let hint = if text.contains(['“', '”']) { " (it has curly quotes; use straight ones)" } else { "" };
-    parse_table(&text, format).map_err(|reason| refuse(reason + hint))
-}
-
-pub fn parse_table(text: &str, format: FileFormat) -> Result<Map<String, Value>, String> {
-    if format == FileFormat::Json {
-        // The config crate would round an integer over 2^63 to a float.
-        return match serde_json::from_str(text).map_err(|error| error.to_string())? {
-            Value::Object(table) => Ok(table),
-            _ => Err("it must hold one JSON object".into()),
-        };
-    }
-    let table = config::File::from_str(text, format).collect();
-    let table = table.and_then(|table| config::Value::new(None, table).try_deserialize()).map_err(|error| {
-        // The parser quotes the line at fault, which may hold a secret.
-        let is_quote = |line: &str| line.trim_start_matches(|c: char| c == ' ' || c.is_ascii_digit()).starts_with('|');
-        error
-            .to_string()
-            .lines()
-            .filter(|line| !is_quote(line) && !line.trim().is_empty())
-            .collect::<Vec<_>>()
-            .join(": ")
-    })?;
-    // TOML has no null, so one stands for a float that JSON lacks. It would pass for an absent key.
-    key_of_null(&table).map_or(Ok(table), |key| Err(format!("`{key}`: it must be a finite number")))
-}
-
-fn key_of_null(table: &Map<String, Value>) -> Option<String> {
-    table.iter().find_map(|(key, value)| match value {
-        Value::Null => Some(key.clone()),
-        Value::Object(inner) => key_of_null(inner).map(|rest| format!("{key}.{rest}")),
-        _ => None,
-    })
 }

@@ -1,9 +1,13 @@
 //! Settings: a file, then `FEECAST_*` variables, then flags, checked as a whole.
 
 mod chain;
+mod followed;
+mod forks;
 mod layers;
+mod nodes;
 mod presets;
 mod sections;
+mod table;
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -11,10 +15,12 @@ use std::path::PathBuf;
 use serde::Deserialize;
 use serde_json::Value;
 
-pub use chain::{ChainConfig, Polling, parse_node_url};
-pub use layers::read_table;
+pub use chain::ChainConfig;
+pub use followed::Found;
+pub use nodes::{Endpoint, Polling};
 pub use presets::preset_for_chain_id;
 pub use sections::{Limits, Log, LogFormat, Nats, Secret, Server, Storage};
+pub use table::read_table;
 
 use crate::mechanism::{Refusal, ensure, from_json_value};
 
@@ -23,6 +29,8 @@ use crate::mechanism::{Refusal, ensure, from_json_value};
 pub struct Sources {
     pub file: Option<PathBuf>,
     pub listen: Option<String>,
+    /// `--follow` is given, so settings may be for a chain that it has yet to name.
+    pub follows: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -39,6 +47,29 @@ pub struct Config {
     /// What the operator should hear, once there is a log.
     pub warnings: Vec<String>,
     default_is_named: bool,
+    default_is_followed: bool,
+    /// Each chain as it was written.
+    tables: Tables,
+    /// Settings that wait for `--follow` to name their chain.
+    unplaced: Tables,
+}
+
+/// They can hold node URLs, so they do not print.
+#[derive(Clone, Default)]
+struct Tables(BTreeMap<String, Value>);
+
+impl std::ops::Deref for Tables {
+    type Target = BTreeMap<String, Value>;
+
+    fn deref(&self) -> &Self::Target {
+        &self.0
+    }
+}
+
+impl std::fmt::Debug for Tables {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_set().entries(self.keys()).finish()
+    }
 }
 
 #[derive(Default, Deserialize)]
@@ -66,7 +97,12 @@ impl Config {
         );
 
         let mut chains = BTreeMap::new();
-        for (name, table) in written.chains {
+        let is_unplaced = |(name, table): &(String, Value)| {
+            let nameless = table.is_object() && table["preset"].is_null() && table["mechanism"].is_null();
+            nameless && (sources.follows || name == followed::FOLLOWED)
+        };
+        let (unplaced, tables): (BTreeMap<_, _>, BTreeMap<_, _>) = written.chains.into_iter().partition(is_unplaced);
+        for (name, table) in tables.clone() {
             let chain =
                 ChainConfig::parse(&name, table).map_err(|refusal| refusal.within(&format!("chains.{name}")))?;
             let twin = chains.keys().find(|other: &&String| other.eq_ignore_ascii_case(&name));
@@ -79,11 +115,7 @@ impl Config {
         };
         let default_is_named = written.default_chain.is_some();
         let default_chain = written.default_chain.or(implied);
-        if let Some(name) = &default_chain {
-            let names = chains.keys().map(String::as_str).collect::<Vec<_>>().join(", ");
-            ensure!(chains.contains_key(name), "default_chain", "{name:?} is not a chain; choose from {names}");
-        }
-        Ok(Self {
+        let config = Self {
             default_chain,
             server: written.server.check().map_err(|refusal| refusal.within("server"))?,
             storage: written.storage.check().map_err(|refusal| refusal.within("storage"))?,
@@ -93,38 +125,22 @@ impl Config {
             preset_chains: layered.preset_chains,
             warnings: layered.warnings,
             default_is_named,
-        })
+            default_is_followed: false,
+            tables: Tables(tables),
+            unplaced: Tables(unplaced),
+        };
+        if !sources.follows {
+            config.check_default_chain()?;
+        }
+        Ok(config)
     }
 
-    /// Adds the chain of `--follow`, or gives its node to a configured chain with the same id. It
-    /// becomes the default unless one is named, and replaces the presets unless they are kept.
-    /// Returns whether a configured chain took the node.
-    pub fn add_followed(&mut self, name: &str, followed: ChainConfig, keep_presets: bool) -> Result<bool, Refusal> {
-        let id = followed.spec.chain_id;
-        let same_id = self.chains.iter_mut().find(|(_, chain)| id.is_some() && chain.spec.chain_id == id);
-        let configured = same_id.is_some();
-        let name = match same_id {
-            Some((name, chain)) => {
-                chain.follow = followed.follow;
-                name.clone()
-            }
-            None => {
-                let displaced = self.chains.insert(name.to_owned(), followed);
-                ensure!(
-                    displaced.is_none(),
-                    format!("chains.{name}"),
-                    "--follow needs this name for a chain with another id"
-                );
-                name.to_owned()
-            }
-        };
-        if self.preset_chains && !keep_presets && !self.default_is_named {
-            self.chains.retain(|other, chain| *other == name || chain.follow.is_some());
-        }
-        if !self.default_is_named {
-            self.default_chain = Some(name);
-        }
-        Ok(configured)
+    pub fn check_default_chain(&self) -> Result<(), Refusal> {
+        let Some(name) = &self.default_chain else { return Ok(()) };
+        let is_known = self.chains.iter().any(|(own, chain)| own == name || chain.former_name.as_ref() == Some(name));
+        let names = self.chains.keys().map(String::as_str).collect::<Vec<_>>().join(", ");
+        ensure!(is_known, "default_chain", "{name:?} is not a chain; choose from {names}");
+        Ok(())
     }
 }
 
@@ -146,8 +162,8 @@ mod tests {
     #[test]
     fn the_commented_file_holds_the_real_defaults() {
         let file = Some(concat!(env!("CARGO_MANIFEST_DIR"), "/config/default.toml").into());
-        let from_file = Config::load(&Sources { file, listen: None }).unwrap();
+        let from_file = Config::load(&Sources { file, ..Sources::default() }).unwrap();
         assert_eq!(format!("{from_file:?}"), format!("{:?}", Config::load(&Sources::default()).unwrap()));
-        assert_eq!(from_file.chains.len(), 13);
+        assert_eq!(from_file.chains.len(), presets::names().count());
     }
 }

@@ -3,7 +3,7 @@ use std::sync::LazyLock;
 use config::FileFormat;
 use serde_json::{Map, Value};
 
-use super::layers::parse_table;
+use super::table::parse_table;
 use crate::mechanism::Refusal;
 
 /// A test loads every preset, so the text parses.
@@ -14,8 +14,10 @@ pub fn names() -> impl Iterator<Item = &'static str> {
     PRESETS.keys().map(String::as_str)
 }
 
-pub fn preset(name: &Value) -> Result<Value, Refusal> {
-    name.as_str().and_then(|name| PRESETS.get(name)).cloned().ok_or_else(|| {
+pub fn preset(name: &Value) -> Result<Map<String, Value>, Refusal> {
+    let table = name.as_str().and_then(|name| PRESETS.get(name)?.as_object());
+    let keys = table.map(|table| table.clone().into_iter().filter(|(key, _)| key != "timetable").collect());
+    keys.ok_or_else(|| {
         Refusal::new("preset", format!("{name} is unknown; choose from {}", names().collect::<Vec<_>>().join(", ")))
     })
 }
@@ -26,5 +28,5 @@ pub fn preset_for_chain_id(chain_id: u64) -> Option<&'static str> {
 
 /// Whether this is a public chain that makes blocks on a timetable, busy or not.
 pub fn keeps_a_timetable(chain_id: u64) -> bool {
-    preset_for_chain_id(chain_id).is_some_and(|name| PRESETS[name]["mechanism"] == "eip1559")
+    preset_for_chain_id(chain_id).is_some_and(|name| PRESETS[name]["timetable"] == true)
 }

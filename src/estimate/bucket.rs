@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize, Serializer};
 use utoipa::ToSchema;
 
 use super::{Policy, Promise};
+use crate::admission::Admission;
 use crate::units::{Price, Wide};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema)]
@@ -62,11 +63,11 @@ impl Feerate {
         (self.0.fract() == 0.0 && self.0 < 1e38).then(|| self.floor())
     }
 
-    /// ⌈feerate · size⌉ as a decimal; exact for a whole feerate.
-    fn times(self, size: u64) -> String {
+    /// ⌈feerate · size / divisor⌉ as a decimal; exact for a whole feerate.
+    fn times(self, size: u64, divisor: u64) -> String {
         match self.whole() {
-            Some(whole) => (U256::from(whole) * U256::from(size)).to_string(),
-            None => Self::new((self.0 * size as f64).ceil()).0.to_string(),
+            Some(whole) => (U256::from(whole) * U256::from(size)).div_ceil(U256::from(divisor)).to_string(),
+            None => Self::new((self.0 * size as f64 / divisor as f64).ceil()).0.to_string(),
         }
     }
 }
@@ -140,8 +141,18 @@ impl Bucket {
         Some(Bid { max_fee: self.max_fee?.0, tip: self.tip?.0 })
     }
 
-    pub fn price_size(&mut self, size: u64) {
-        self.fee = Some(self.feerate.times(size));
+    pub fn price_size(&mut self, size: u64, admission: &Admission) {
+        self.fee = Some(self.feerate.times(size, admission.fee_divisor));
+    }
+
+    /// Makes a two-part bid one that pools take, after a block that charged `last_price`.
+    pub(super) fn admit(&mut self, admission: &Admission, last_price: u64) {
+        let Some(bid) = self.bid() else { return };
+        let least = admission.least_cap(last_price);
+        self.feerate = Feerate(self.feerate.0.max(Feerate::at_least(least).0));
+        // Where the whole bid is taken, headroom is money lost.
+        let max_fee = if admission.refunds { bid.max_fee.max(least) } else { self.feerate.ceil() };
+        (self.max_fee, self.tip) = (Some(Wide(max_fee)), Some(Price(bid.tip.max(admission.min_tip.value))));
     }
 
     /// Makes this bucket no dearer and no sooner than a `faster` one.

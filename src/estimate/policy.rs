@@ -1,8 +1,7 @@
 use serde::Deserialize;
 
-use super::{BucketName, Observation};
-use crate::event::Block;
-use crate::mechanism::Applied;
+use super::BucketName;
+use crate::admission::Admission;
 
 /// The confidence that each bucket promises.
 #[derive(Clone, Copy, Debug, Deserialize)]
@@ -30,7 +29,9 @@ pub struct Promise {
 #[derive(Clone, Copy, Debug)]
 pub struct Policy {
     pub block_time: f64,
-    pub min_tip: u64,
+    /// The operator gave `block_time`, so the blocks' own times do not overrule it.
+    pub block_time_is_set: bool,
+    pub admission: Admission,
     pub confidence: Confidences,
     /// The size-weighted percentile of a block's tips that counts as its price of entry.
     pub clearing_percentile: f64,
@@ -41,6 +42,10 @@ pub struct Policy {
 }
 
 impl Policy {
+    pub fn min_tip(&self) -> u64 {
+        self.admission.min_tip.value
+    }
+
     /// The whole blocks in `seconds`, and at least one.
     pub fn blocks_in(&self, seconds: f64) -> u32 {
         // Without the nudge, 0.3 s would hold two blocks of 0.1 s.
@@ -58,17 +63,5 @@ impl Policy {
             BucketName::Low | BucketName::Patient => (3600.0, self.confidence.low),
         };
         Promise { blocks: self.blocks_in(seconds), confidence }
-    }
-
-    /// What a block says about the price of entry. Our own advice plays no part in it.
-    pub fn observe(&self, block: &Block, applied: &Applied) -> Observation {
-        let busy = applied.fullness.is_none_or(|fullness| fullness >= self.busy_fullness);
-        let tip = block.tip_percentile(self.clearing_percentile);
-        Observation {
-            price: applied.charged.0,
-            computed_price: applied.computed.0,
-            clearing_tip: tip.filter(|_| busy).map_or(0, |tip| tip.0).max(self.min_tip),
-            has_tips: tip.is_some(),
-        }
     }
 }

@@ -17,6 +17,8 @@ pub struct Observation {
     /// The least tip that would have got in.
     pub clearing_tip: u64,
     pub has_tips: bool,
+    /// Something shows that the clearing tip would have got in: tips that were paid, or a known floor.
+    pub supported: bool,
 }
 
 impl Observation {
@@ -32,30 +34,38 @@ impl Observation {
 }
 
 /// A bid, and how it has fared.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 pub struct Outcome {
-    max_fee: u64,
-    tip: u64,
-    blocks_left: u32,
+    pub max_fee: u64,
+    pub tip: u64,
+    pub blocks_left: u32,
     /// Blocks until it got in, or until its deadline.
     pub waited: u32,
     pub paid: Option<u64>,
     /// The least entry price up to its deadline.
-    least: u64,
+    pub least: u64,
+    /// Evidence supports the block that took it or, for a miss, one that did not.
+    pub supported: bool,
 }
 
 /// Sums over the bids whose deadline has passed.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Tally {
     pub samples: u64,
-    hits: u64,
-    paid: u128,
-    least: u128,
-    waited: u64,
+    pub hits: u64,
+    pub paid: u128,
+    pub least: u128,
+    pub waited: u64,
+    /// The bids that are left out of all the above, since nothing shows how they would have fared.
+    pub unsupported: u64,
 }
 
 impl Tally {
     pub fn add(&mut self, outcome: &Outcome) {
+        if !outcome.supported {
+            self.unsupported += 1;
+            return;
+        }
         self.count(outcome.paid.is_some());
         if let Some(paid) = outcome.paid {
             self.paid += u128::from(paid);
@@ -86,9 +96,9 @@ impl Tally {
 
 /// One adviser's open bids and closed score. A bid counts only once its deadline has passed, so
 /// that quick hits do not flatter the rate.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct Scorecard {
-    open: VecDeque<Outcome>,
+    pub open: VecDeque<Outcome>,
     pub tally: Tally,
 }
 
@@ -102,6 +112,7 @@ impl Scorecard {
             waited: 0,
             paid: None,
             least: u64::MAX,
+            supported: false,
         });
     }
 
@@ -114,6 +125,7 @@ impl Scorecard {
             if bid.paid.is_none() {
                 bid.waited += 1;
                 bid.paid = block.charge(bid.max_fee, bid.tip);
+                bid.supported = block.supported || (bid.supported && bid.paid.is_none());
             }
         }
         while let Some(closed) = self.open.pop_front_if(|bid| bid.blocks_left == 0) {
@@ -131,7 +143,10 @@ mod tests {
         let mut card = Scorecard::default();
         card.place(bid, 3);
         for &(price, clearing_tip) in blocks {
-            card.observe(&Observation { price, computed_price: price, clearing_tip, has_tips: true }, |_| ());
+            card.observe(
+                &Observation { price, computed_price: price, clearing_tip, has_tips: true, supported: true },
+                |_| (),
+            );
         }
         card.tally
     }

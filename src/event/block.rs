@@ -1,7 +1,7 @@
 use serde::{Deserialize, Deserializer, Serialize, de};
 use utoipa::ToSchema;
 
-use super::{HexBytes, Tip, TipPercentiles, Tips};
+use super::{HexBytes, NodeNotes, Tip, TipPercentiles, Tips};
 use crate::units::{Amount, Gas, Height, Millis, Price, Wide, integer, optional_integer};
 
 /// One block. Each mechanism reads the fields that its rule needs and ignores the rest.
@@ -89,6 +89,9 @@ pub struct Block {
     /// `fuel-v1`: the fees it collected.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub fee_wei: Option<Wide>,
+    /// Only a block that was read from a followed node has them.
+    #[serde(skip)]
+    pub(crate) notes: Option<Box<NodeNotes>>,
 }
 
 impl Block {
@@ -118,6 +121,14 @@ impl Block {
     pub fn fullness(&self) -> Option<f64> {
         let capacity = self.capacity.filter(|capacity| capacity.0 > 0)?;
         Some(self.used?.0 as f64 / capacity.0 as f64)
+    }
+
+    pub(crate) fn notes(&self) -> &NodeNotes {
+        self.notes.as_deref().unwrap_or(NodeNotes::NONE)
+    }
+
+    pub(crate) fn notes_mut(&mut self) -> &mut NodeNotes {
+        self.notes.get_or_insert_default()
     }
 
     /// The size-weighted tip at `percent`, where the block gives tips.

@@ -2,16 +2,67 @@
 
 mod block;
 mod hex;
+mod notes;
 mod tips;
+
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 pub use block::Block;
 pub use hex::HexBytes;
+pub(crate) use notes::NodeNotes;
+pub(crate) use tips::{Payer, cheapest_senders};
 pub use tips::{Tip, TipPercentiles, Tips};
 
 use crate::units::{Amount, Gas, Height, Wide, integer};
+
+/// What a chain can be told besides its blocks.
+#[derive(Clone, Debug)]
+pub(crate) enum Notice {
+    Mempool(Arc<MempoolUpdate>),
+    DaCosts(Arc<DaCosts>),
+    /// The rule's state as a followed node gives it, in a form that is the mechanism's own.
+    Reading(serde_json::Value),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum EventKind {
+    Blocks,
+    Heartbeat,
+    Mempool,
+    DaCosts,
+    Reading,
+}
+
+impl EventKind {
+    pub fn route(self) -> &'static str {
+        match self {
+            Self::Blocks => "POST blocks, but for the heartbeat `[]`",
+            Self::Heartbeat => "heartbeat",
+            Self::Mempool => "POST mempool",
+            Self::DaCosts => "POST da-costs",
+            Self::Reading => "state to read from a node",
+        }
+    }
+}
+
+impl Notice {
+    pub fn kind(&self) -> EventKind {
+        match self {
+            Self::Mempool(_) => EventKind::Mempool,
+            Self::DaCosts(_) => EventKind::DaCosts,
+            Self::Reading(_) => EventKind::Reading,
+        }
+    }
+
+    /// A rough count of the work that applying it takes, in blocks.
+    pub fn effort(&self) -> usize {
+        let Self::Mempool(update) = self else { return 1 };
+        1 + (update.transactions.as_ref().map_or(0, Vec::len) + update.add.len() + update.remove.len()) / 16
+    }
+}
 
 /// A change to Kaspa's set of ready transactions: the whole set, or a delta.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]

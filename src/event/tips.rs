@@ -19,9 +19,53 @@ pub struct Tip {
     pub size: Gas,
 }
 
+/// So many of a block's cheapest senders are kept: enough to tell a privilege from the rule.
+const SENDERS_KEPT: usize = 4;
+
+/// A sender, by a digest of its address, and the least that it tipped.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Payer {
+    pub sender: u64,
+    pub tip: u64,
+}
+
+impl Payer {
+    /// The digest is FNV-1a, which is the same on every platform and in every release.
+    pub fn new(address: &str, tip: Price) -> Self {
+        let mix = |hash: u64, byte: u8| (hash ^ u64::from(byte.to_ascii_lowercase())).wrapping_mul(0x100_0000_01b3);
+        Self { sender: address.bytes().fold(0xcbf2_9ce4_8422_2325, mix), tip: tip.0 }
+    }
+}
+
+/// The few distinct senders who tipped least, cheapest first.
+pub(crate) fn cheapest_senders(mut payers: Vec<Payer>) -> Vec<Payer> {
+    payers.sort_unstable_by_key(|payer| (payer.tip, payer.sender));
+    let mut kept: Vec<Payer> = Vec::new();
+    for payer in payers {
+        if kept.len() < SENDERS_KEPT && kept.iter().all(|other| other.sender != payer.sender) {
+            kept.push(payer);
+        }
+    }
+    kept
+}
+
 /// Every tip of a block, cheapest first, each with the size of all up to it.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Tips(Arc<Vec<(Price, u64)>>);
+#[derive(Clone, Debug)]
+pub struct Tips(Arc<Paid>);
+
+#[derive(Clone, Debug)]
+struct Paid {
+    steps: Box<[(Price, u64)]>,
+    transactions: usize,
+    cheapest: Box<[Payer]>,
+}
+
+/// Who paid is no part of the written form, so it plays no part here.
+impl PartialEq for Tips {
+    fn eq(&self, other: &Self) -> bool {
+        self.0.steps == other.0.steps
+    }
+}
 
 impl Tips {
     /// Orders and merges the tips.
@@ -39,16 +83,32 @@ impl Tips {
                 .ok_or("the sizes add up to more than 2^64 - 1")?;
             steps.push((equal[0].tip, total));
         }
-        steps.shrink_to_fit();
-        Ok(Self(steps.into()))
+        Ok(Self(Arc::new(Paid { steps: steps.into(), transactions: tips.len(), cheapest: Box::default() })))
+    }
+
+    /// The same tips, as so many transactions of these senders paid them.
+    pub(crate) fn paid_by(mut self, transactions: usize, payers: Vec<Payer>) -> Self {
+        let paid = Arc::make_mut(&mut self.0);
+        (paid.transactions, paid.cheapest) = (transactions, cheapest_senders(payers).into());
+        self
+    }
+
+    pub(crate) fn count(&self) -> usize {
+        self.0.transactions
+    }
+
+    /// Empty where the senders are not known.
+    pub(crate) fn cheapest_senders(&self) -> &[Payer] {
+        &self.0.cheapest
     }
 
     /// The tip of the first transaction at which the size reaches `percent`, as in `eth_feeHistory`.
     pub fn percentile(&self, percent: f64) -> Option<Price> {
-        let last = self.0.last()?;
+        let steps = &self.0.steps;
+        let last = steps.last()?;
         let threshold = (last.1 as f64 * percent / 100.0) as u64;
-        let reached = self.0.partition_point(|step| step.1 < threshold);
-        Some(self.0.get(reached).unwrap_or(last).0)
+        let reached = steps.partition_point(|step| step.1 < threshold);
+        Some(steps.get(reached).unwrap_or(last).0)
     }
 }
 
@@ -56,7 +116,10 @@ impl Serialize for Tips {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let mut below = 0;
         serializer.collect_seq(
-            self.0.iter().map(|&(tip, total)| Tip { tip, size: Gas(total - std::mem::replace(&mut below, total)) }),
+            self.0
+                .steps
+                .iter()
+                .map(|&(tip, total)| Tip { tip, size: Gas(total - std::mem::replace(&mut below, total)) }),
         )
     }
 }

@@ -55,7 +55,7 @@ pub fn published(chain: &LiveChain) -> Result<Arc<Published>, Problem> {
 pub fn fresh(chain: &LiveChain) -> Result<Arc<Published>, Problem> {
     let published = published(chain)?;
     if published.view.is_stale(now_ms()) {
-        let (name, seconds) = (&chain.spec.name, chain.spec.stale_after_ms as f64 / 1000.0);
+        let (name, seconds) = (&chain.spec.name, published.view.stale_after_ms as f64 / 1000.0);
         return Err(Code::Stale.because(format!(
             "chain {name:?} is stale: it has no block or heartbeat from the last {seconds} seconds"
         )));

@@ -102,7 +102,7 @@ impl fmt::Debug for ChainCollector {
 
 type Reading = fn(&LiveChain, Option<&View>) -> Option<f64>;
 
-const READINGS: [(&str, &str, MetricType, Reading); 8] = [
+const READINGS: [(&str, &str, MetricType, Reading); 11] = [
     ("feecast_chain_height", "The newest block", MetricType::Gauge, |_, view| Some(view?.state.height as f64)),
     ("feecast_chain_price", "The next base price", MetricType::Gauge, |_, view| view?.estimate.price.parse().ok()),
     ("feecast_chain_age_seconds", "The age of the newest block or heartbeat", MetricType::Gauge, |_, view| {
@@ -120,6 +120,15 @@ const READINGS: [(&str, &str, MetricType, Reading); 8] = [
     ("feecast_chain_reorgs", "Reorgs unwound", MetricType::Counter, |_, view| Some(view?.reorgs as f64)),
     ("feecast_chain_node_up", "1 if the followed node answers", MetricType::Gauge, |chain, _| {
         chain.follows_a_node().then(|| chain.node_up().into())
+    }),
+    ("feecast_chain_node_in_use", "The place in `follow` of the node in use, from 0", MetricType::Gauge, |chain, _| {
+        chain.follows_a_node().then(|| chain.node_in_use() as f64)
+    }),
+    ("feecast_chain_price_exact", "1 if a known rule gives the next price", MetricType::Gauge, |_, view| {
+        Some(view?.estimate.price_exact.into())
+    }),
+    ("feecast_chain_min_tip", "The least tip that the chain is known to admit", MetricType::Gauge, |_, view| {
+        Some(view?.policy.admission.min_tip).filter(|floor| floor.is_known()).map(|floor| floor.value as f64)
     }),
     ("feecast_chain_storage_up", "1 if the journal works", MetricType::Gauge, |chain, _| {
         Some(chain.storage_up().into())
@@ -141,11 +150,19 @@ impl Collector for ChainCollector {
                 }
             }
         }
+        let help = "Values from a followed node that were mended or done without";
+        let mut family = encoder.encode_descriptor("feecast_node_oddities", help, None, MetricType::Counter)?;
+        for (chain, _) in &chains {
+            for (kind, count) in chain.oddities() {
+                let labels = [("chain", chain.spec.name.as_str()), ("kind", kind)];
+                family.encode_family(&labels)?.encode_counter::<[(&str, &str); 0], _, u64>(&count, None)?;
+            }
+        }
         let help = "The share of a bucket's bids that met its deadline";
         let mut family = encoder.encode_descriptor("feecast_bucket_hit_rate", help, None, MetricType::Gauge)?;
         for view in chains.iter().filter_map(|(_, published)| Some(&published.as_ref()?.view)) {
             for bucket in BucketName::ALL {
-                if let Some(rate) = view.state.estimator.tally(bucket).hit_rate() {
+                if let Some(rate) = view.state.scores.tally(bucket).hit_rate() {
                     family
                         .encode_family(&[("chain", view.spec.name.as_str()), ("bucket", bucket.as_str())])?
                         .encode_gauge(&rate)?;

@@ -28,6 +28,7 @@ pub enum Code {
     Gap,
     TooLarge,
     InvalidEvent,
+    KeyReused,
     TooMuchWork,
     Internal,
     NoData,
@@ -47,7 +48,7 @@ impl Code {
             Self::Timeout => StatusCode::REQUEST_TIMEOUT,
             Self::Conflict | Self::Gap => StatusCode::CONFLICT,
             Self::TooLarge => StatusCode::PAYLOAD_TOO_LARGE,
-            Self::InvalidEvent | Self::TooMuchWork => StatusCode::UNPROCESSABLE_ENTITY,
+            Self::InvalidEvent | Self::KeyReused | Self::TooMuchWork => StatusCode::UNPROCESSABLE_ENTITY,
             Self::Internal => StatusCode::INTERNAL_SERVER_ERROR,
             Self::NoData | Self::Stale | Self::Busy | Self::NotReady | Self::StorageUnavailable => {
                 StatusCode::SERVICE_UNAVAILABLE
@@ -125,6 +126,7 @@ impl From<WriteError> for Problem {
                 Self { expected_height: Some(expected), ..Code::Gap.because(detail) }
             }
             WriteError::Refused(ChainError::NotSupported(_)) => Code::NotSupported.because(detail),
+            WriteError::Refused(ChainError::KeyReused(_)) => Code::KeyReused.because(detail),
             WriteError::MempoolFull { .. } => Code::TooLarge.because(detail),
             WriteError::Storage(_) => Code::StorageUnavailable.because(format!("{detail}; try again")),
             WriteError::Failed => Code::Internal.because(detail),

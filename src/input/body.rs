@@ -1,12 +1,12 @@
 //! Request bodies: one JSON value, or blocks as an object, an array or JSON Lines.
 
 use std::borrow::Cow;
-use std::collections::BTreeMap;
 use std::fmt;
 
 use serde::de::{self, DeserializeOwned, Deserializer, SeqAccess};
 use serde_json::value::RawValue;
 
+use super::json::{members, typed};
 use super::{node, text};
 use crate::event::Block;
 use crate::mechanism::{Refusal, ensure};
@@ -28,9 +28,6 @@ const NEAR_MISSES: [(&str, &str); 14] = [
     ("min_price", "minPrice"),
     ("static_pricing", "staticPricing"),
 ];
-
-/// An object's members, still unparsed.
-pub type Members<'a> = BTreeMap<Cow<'a, str>, &'a RawValue>;
 
 #[derive(Debug, thiserror::Error)]
 pub enum BodyError {
@@ -67,18 +64,6 @@ pub fn decode(body: &[u8], max_depth: usize) -> Result<Cow<'_, str>, BodyError> 
         }
     }
     Ok(text)
-}
-
-/// Parses JSON text that is known to be well formed, naming the field at fault.
-pub fn typed<T: DeserializeOwned>(json: &RawValue) -> Result<T, Refusal> {
-    // Tracking the path is slow, so it is done only after a failure.
-    serde_json::from_str(json.get())
-        .or_else(|_| Ok(serde_path_to_error::deserialize(&mut serde_json::Deserializer::from_str(json.get()))?))
-}
-
-pub fn members(json: &RawValue) -> Result<Members<'_>, Refusal> {
-    serde_json::from_str(json.get())
-        .map_err(|_| Refusal::new("", format!("{} is not a JSON object", crate::units::excerpt(json.get()))))
 }
 
 /// A body that holds one JSON object.

@@ -2,5 +2,6 @@
 
 pub mod body;
 pub mod file;
+mod json;
 pub mod node;
 pub mod text;

@@ -2,14 +2,21 @@
 
 use serde::Deserialize;
 use serde_json::value::RawValue;
+use serde_json::{Map, Value};
 
-use super::body::members;
-use crate::event::{Block, HexBytes, Tip, TipPercentiles, Tips};
-use crate::mechanism::{Refusal, acp176, ensure, exponential};
+use super::json::{members, typed};
+use crate::event::{Block, HexBytes, Payer, Tip, TipPercentiles, Tips};
+use crate::mechanism::{Refusal, acp176, ensure, exponential, from_json_value, required};
 use crate::units::{Amount, Gas, Price, Wide, excerpt, saturate};
 
-/// OP-stack deposits pay no fee on this chain.
-const DEPOSIT_TYPE: Option<Amount> = Some(Amount(0x7e));
+/// These do not bid for room in the chain's own coin: Arbitrum's internal and L1 messages (0x64 to 0x6a),
+/// Celo's token fees (0x7b, 0x7c), the OP stack's system transactions and deposits (0x7d, 0x7e), Polygon's
+/// state syncs (0x7f) and zkSync's L1 messages (0xfe, 0xff).
+fn is_system_type(kind: u64) -> bool {
+    matches!(kind, 0x64..=0x6a | 0x7b..=0x7f | 0xfe | 0xff)
+}
+
+const MAX_HASH_BYTES: usize = 256;
 /// ACP-283: the minimum price is E(1, `minPriceExponent`, this).
 const MIN_PRICE_CONSTANT: u64 = 415_828_534_307_635_077;
 
@@ -31,16 +38,18 @@ pub fn unwrap_reply(json: &RawValue) -> Result<&RawValue, Refusal> {
 }
 
 /// The result of `eth_getBlockByNumber`.
-#[derive(Deserialize)]
-#[serde(rename_all = "camelCase")]
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
 pub struct Header {
-    number: Amount,
-    hash: Option<String>,
+    pub number: Option<Amount>,
+    pub hash: Option<String>,
     parent_hash: Option<String>,
+    #[serde(deserialize_with = "text_or_nothing")]
+    pub miner: Option<String>,
     timestamp: Option<Amount>,
     timestamp_milliseconds: Option<Amount>,
-    gas_used: Gas,
-    gas_limit: Gas,
+    gas_used: Option<Gas>,
+    gas_limit: Option<Gas>,
     base_fee_per_gas: Option<Price>,
     extra_data: Option<HexBytes>,
     blob_gas_used: Option<Gas>,
@@ -48,54 +57,46 @@ pub struct Header {
     ext_data_gas_used: Option<Gas>,
     target_exponent: Option<Amount>,
     min_price_exponent: Option<Amount>,
-    #[serde(default)]
     transactions: Vec<Box<RawValue>>,
 }
 
-#[derive(Deserialize)]
-#[serde(rename_all = "camelCase")]
-struct FullTransaction {
-    r#type: Option<Amount>,
-    gas: Gas,
-    gas_price: Option<Wide>,
-    max_fee_per_gas: Option<Wide>,
-    max_priority_fee_per_gas: Option<Wide>,
+fn text_or_nothing<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<String>, D::Error> {
+    Ok(Value::deserialize(deserializer)?.as_str().map(str::to_owned))
 }
 
 impl Header {
-    /// Full transactions give tips, weighted by gas limit, since only receipts hold gas used.
-    pub fn into_block(self) -> Result<Block, Refusal> {
-        let price = self
-            .base_fee_per_gas
-            .ok_or_else(|| Refusal::new("baseFeePerGas", "missing: the block is from before EIP-1559"))?;
-        let mut tips = Vec::new();
-        for json in self.transactions.iter().filter(|json| json.get().starts_with('{')) {
-            let transaction: FullTransaction =
-                super::body::typed(json).map_err(|refusal| refusal.within("transactions"))?;
-            let room = transaction.max_fee_per_gas.or(transaction.gas_price).and_then(|cap| above(price, cap));
-            if let Some(room) = room.filter(|_| transaction.r#type != DEPOSIT_TYPE) {
-                let tip = transaction.max_priority_fee_per_gas.map_or(room, |tip| Price(saturate(tip.0)).min(room));
-                tips.push(Tip { tip, size: transaction.gas });
+    /// Also says whether a field was dropped.
+    pub fn without_the_unreadable(mut json: Map<String, Value>) -> (Self, bool) {
+        json.remove("transactions");
+        let whole = json.len();
+        json.retain(|key, value| {
+            !matches!(key.as_str(), "hash" | "parentHash")
+                || value.as_str().is_some_and(|hash| hash.len() <= MAX_HASH_BYTES)
+        });
+        let mut json = Value::Object(json);
+        loop {
+            match (from_json_value::<Self>(&json), json.as_object_mut()) {
+                (Ok(header), Some(fields)) => return (header, fields.len() < whole),
+                (Err(refusal), Some(fields)) if fields.contains_key(&refusal.field) => {
+                    drop(fields.remove(&refusal.field))
+                }
+                _ => return (Self::default(), true),
             }
         }
-        let hash = |hash: Option<String>, field: &str| {
-            ensure!(
-                hash.as_ref().is_none_or(|hash| hash.len() <= 256),
-                field,
-                "it is longer than the limit of 256 bytes"
-            );
-            Ok::<_, Refusal>(hash.map(|hash| hash.to_ascii_lowercase().into()))
-        };
-        Ok(Block {
+    }
+
+    /// With only the fields that the header has, and no tips.
+    pub fn into_bare_block(self) -> Block {
+        let hash = |hash: Option<String>| hash.map(|hash| hash.to_ascii_lowercase().into());
+        Block {
+            height: self.number.unwrap_or_default().0,
             timestamp: self.timestamp.map(|time| time.0),
             timestamp_ms: self.timestamp_milliseconds.map(|time| time.0),
-            price: Some(price),
-            tips: (!tips.is_empty())
-                .then(|| Tips::new(tips))
-                .transpose()
-                .map_err(|reason| Refusal::new("transactions", reason))?,
-            hash: hash(self.hash, "hash")?,
-            parent_hash: hash(self.parent_hash, "parentHash")?,
+            used: self.gas_used,
+            capacity: self.gas_limit,
+            price: self.base_fee_per_gas,
+            hash: hash(self.hash),
+            parent_hash: hash(self.parent_hash),
             // Fee rules read at most the first 24 bytes, and some chains put kilobytes there.
             extra_data: self.extra_data.map(|data| HexBytes(data.0.iter().take(32).copied().collect())),
             blob_gas_used: self.blob_gas_used,
@@ -103,35 +104,98 @@ impl Header {
             ext_data_gas_used: self.ext_data_gas_used,
             target: self.target_exponent.map(|exponent| Gas(acp176::target_of(exponent.0))),
             min_price: self.min_price_exponent.map(|exponent| Price(exponential(1, exponent.0, MIN_PRICE_CONSTANT))),
-            ..Block::new(self.number.0, self.gas_used, self.gas_limit)
-        })
+            ..Block::default()
+        }
+    }
+
+    /// For a poster, who is told of any fault. Full transactions give tips.
+    pub fn into_block(self) -> Result<Block, Refusal> {
+        required(self.number, "number")?;
+        required(self.gas_used, "gasUsed")?;
+        required(self.gas_limit, "gasLimit")?;
+        let price = self
+            .base_fee_per_gas
+            .ok_or_else(|| Refusal::new("baseFeePerGas", "missing: the block is from before EIP-1559"))?;
+        for (field, hash) in [("hash", &self.hash), ("parentHash", &self.parent_hash)] {
+            let fits = hash.as_ref().is_none_or(|hash| hash.len() <= MAX_HASH_BYTES);
+            ensure!(fits, field, "it is longer than the limit of {MAX_HASH_BYTES} bytes");
+        }
+        let payment = |json: &RawValue| {
+            let payment: Payment = typed(json)?;
+            required(payment.gas, "gas").map(|_| payment)
+        };
+        let in_full = self.transactions.iter().filter(|json| json.get().starts_with('{'));
+        let payments: Result<Vec<_>, _> = in_full.map(|json| payment(json)).collect();
+        let tips = tips_of(&payments.map_err(|refusal| refusal.within("transactions"))?, price, self.miner.as_deref());
+        let tips = tips.map_err(|reason| Refusal::new("transactions", reason))?;
+        Ok(Block { tips: Some(tips).filter(|tips| tips.count() > 0), ..self.into_bare_block() })
     }
 }
 
-/// Nothing for a system transaction, which pays less than the base fee.
-fn above(base_fee: Price, gas_price: Wide) -> Option<Price> {
-    gas_price.0.checked_sub(base_fee.0.into()).map(|tip| Price(saturate(tip)))
-}
-
-/// One item of `eth_getBlockReceipts`.
+/// A receipt, or a full transaction.
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
-pub struct Receipt {
+pub struct Payment {
+    #[serde(default, deserialize_with = "text_or_nothing")]
     pub block_hash: Option<String>,
+    #[serde(default, deserialize_with = "text_or_nothing")]
+    from: Option<String>,
     r#type: Option<Amount>,
-    gas_used: Gas,
-    effective_gas_price: Wide,
+    gas_used: Option<Gas>,
+    effective_gas_price: Option<Wide>,
+    gas: Option<Gas>,
+    gas_price: Option<Wide>,
+    max_fee_per_gas: Option<Wide>,
+    max_priority_fee_per_gas: Option<Wide>,
 }
 
-pub fn tips_from_receipts(receipts: &[Receipt], base_fee: Price) -> Result<Tips, String> {
-    let paying = receipts.iter().filter(|receipt| receipt.r#type != DEPOSIT_TYPE);
-    Tips::new(
-        paying
-            .filter_map(|receipt| {
-                Some(Tip { tip: above(base_fee, receipt.effective_gas_price)?, size: receipt.gas_used })
-            })
-            .collect(),
-    )
+impl Payment {
+    fn is_system(&self) -> bool {
+        self.r#type.is_some_and(|kind| is_system_type(kind.0))
+    }
+
+    fn size_and_cap(&self) -> Option<(Gas, Wide)> {
+        self.gas_used.or(self.gas).zip(self.effective_gas_price.or(self.max_fee_per_gas).or(self.gas_price))
+    }
+
+    /// Whether it says all that a tip takes.
+    pub fn is_whole(&self) -> bool {
+        self.is_system() || self.size_and_cap().is_some()
+    }
+
+    /// Nothing for a system transaction, such as one that pays less than the base fee.
+    fn tip(&self, base_fee: Price) -> Option<Tip> {
+        let (size, cap) = self.size_and_cap().filter(|_| !self.is_system())?;
+        let room = cap.0.checked_sub(base_fee.0.into())?;
+        Some(Tip { tip: Price(saturate(self.max_priority_fee_per_gas.map_or(room, |tip| tip.0.min(room)))), size })
+    }
+}
+
+/// What strangers paid. A producer pays its own tips to itself, so they show nothing.
+pub fn tips_of(payments: &[Payment], base_fee: Price, producer: Option<&str>) -> Result<Tips, String> {
+    let (mut tips, mut payers) = (Vec::new(), Vec::new());
+    for payment in payments {
+        let sender = payment.from.as_deref();
+        let is_own = sender.zip(producer).is_some_and(|(sender, producer)| sender.eq_ignore_ascii_case(producer));
+        if let Some(tip) = payment.tip(base_fee).filter(|_| !is_own) {
+            tips.push(tip);
+            payers.extend(sender.map(|sender| Payer::new(sender, tip.tip)));
+        }
+    }
+    let count = tips.len();
+    Ok(Tips::new(tips)?.paid_by(count, payers))
+}
+
+/// One row of a fee history's `reward`, and whether it had to be mended. A system transaction can
+/// show as a negative reward, which takes the least that a stranger paid.
+pub fn rewards(row: &Value, percentiles: &[f64]) -> Option<(TipPercentiles, bool)> {
+    let row = row.as_array().filter(|row| row.len() == percentiles.len())?;
+    let readable = row.iter().filter_map(|reward| Wide::deserialize(reward).ok());
+    let mut tips: Vec<Price> = readable.map(|tip| Price(saturate(tip.0))).collect();
+    let mended = tips.len() < row.len() || !tips.is_sorted();
+    tips.resize(row.len(), *tips.iter().min()?);
+    tips.sort_unstable();
+    Some((TipPercentiles::new(percentiles.iter().copied().zip(tips).collect()).ok()?, mended))
 }
 
 /// The result of `eth_feeHistory`.

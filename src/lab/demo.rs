@@ -10,9 +10,9 @@ use rand_distr::StandardNormal;
 
 use super::tiered::demand::{Demand, Population};
 use super::tiered::market::fill_block;
-use crate::chain::{Chain, ChainSpec, Change, Event, State};
+use crate::chain::{Chain, ChainSpec, Change, Event, State, Terms};
 use crate::estimate::Offer;
-use crate::event::{Block, DaCosts, MempoolUpdate, TipPercentiles, Transaction};
+use crate::event::{Block, DaCosts, MempoolUpdate, Notice, TipPercentiles, Transaction};
 use crate::mechanism::{AnyParams, AnyRule};
 use crate::service::{LiveChain, now_ms};
 use crate::units::{Amount, Gas, Price, Wide};
@@ -29,6 +29,7 @@ const BLOCKS_PER_RECORD: u64 = 20;
 pub async fn start(chain: Arc<LiveChain>, seed: u64) -> Result<impl Future<Output = ()>, String> {
     let mut crowd = Crowd {
         spec: chain.spec.clone(),
+        terms: chain.spec.schedule.newest().clone(),
         rng: super::seeded(seed, 0),
         mood: 0.0,
         rush: 0.0,
@@ -53,15 +54,17 @@ pub async fn start(chain: Arc<LiveChain>, seed: u64) -> Result<impl Future<Outpu
 
 fn cost_record(state: &State) -> Option<Change> {
     let from_height = state.height.checked_sub(BLOCKS_PER_RECORD - 1)?;
-    let due = matches!(state.rule, AnyRule::FuelV1(_)) && state.height.is_multiple_of(BLOCKS_PER_RECORD);
+    let due = matches!(state.regime.rule, AnyRule::FuelV1(_)) && state.height.is_multiple_of(BLOCKS_PER_RECORD);
     let record =
         DaCosts { from_height, to_height: state.height, bytes: Gas(400_000), cost_wei: Wide(600_000_000_000_000) };
-    due.then_some(Change::DaCosts(record))
+    due.then_some(Notice::DaCosts(record.into()).into())
 }
 
 /// Users whose willingness to pay wanders, with a rush now and then.
 struct Crowd {
     spec: Arc<ChainSpec>,
+    /// Those of the block that is being made.
+    terms: Terms,
     rng: ChaCha8Rng,
     /// Both are logarithms of a factor on what users will pay.
     mood: f64,
@@ -76,7 +79,7 @@ impl Crowd {
         let (mut chain, mut past, now) = (Chain::new(self.spec.clone()), Vec::new(), now_ms());
         for age in (0..PAST_BLOCKS).rev() {
             let at_ms = now.saturating_sub(age * TICK_MS);
-            let event = Event { at_ms, change: self.next(chain.state(), at_ms) };
+            let event = Event::new(at_ms, self.next(chain.state(), at_ms));
             let Change::Blocks { blocks, .. } = &event.change else { return Ok(event.change) };
             past.extend(blocks.iter().cloned());
             chain.apply(&event)?;
@@ -94,9 +97,10 @@ impl Crowd {
         self.rush = 0.93 * self.rush + if self.rng.random_bool(0.006) { 0.7 } else { 0.0 };
         let eagerness = (self.mood + self.rush).exp();
         let height = state.map_or(1, |state| state.height.saturating_add(1));
-        let offer = state.map(|state| Offer::new(&state.rule.market(), &self.spec.policy));
-        let block = match (self.spec.params.clone(), offer) {
-            (AnyParams::Kaspa(_), _) => return Change::Mempool(self.mempool(eagerness)),
+        self.terms = self.spec.schedule.at(height, Some(at_ms / 1000)).clone();
+        let offer = state.map(|state| state.offer(&self.terms.policy));
+        let block = match (self.terms.params.clone(), offer) {
+            (AnyParams::Kaspa(_), _) => return Notice::Mempool(self.mempool(eagerness).into()).into(),
             (AnyParams::Tiered(_), Some(Offer::Tiers(tiers))) => {
                 let load = tiers.iter().map(|tier| tier.size).sum::<u64>() as f64 * 1.6 * eagerness;
                 let users = Population { demand: Demand::Paper, correlated: false }
@@ -120,11 +124,11 @@ impl Crowd {
 
     /// Use passes the target when the price is below what users will pay.
     fn priced_block(&mut self, price: Option<Price>, eagerness: f64) -> Block {
-        let (usual_price, capacity, target_share) = match &self.spec.params {
+        let (usual_price, capacity, target_share) = match &self.terms.params {
             AnyParams::Eip1559(params) => (
                 (4.0 * params.min_price.0 as f64).max(8e9 / params.elasticity as f64),
                 GAS_LIMIT,
-                1.0 / params.elasticity as f64,
+                params.target_percent.map_or(1.0 / params.elasticity as f64, |percent| percent as f64 / 100.0),
             ),
             AnyParams::Acp176(_) => (1e9, 20_000_000, 0.1),
             AnyParams::Acp194(params) => (1e9, params.target.0.saturating_mul(20), 0.05),
@@ -140,7 +144,7 @@ impl Crowd {
         let used = ((capacity as f64 * share) as u64).min(capacity);
         let anchor = price.is_none().then_some(Price(usual_price as u64));
         let block = Block { price: anchor, ..Block::new(0, Gas(used), Gas(capacity)) };
-        match self.spec.params {
+        match self.terms.params {
             AnyParams::Acp77(_) => Block { validators: Some(used), ..block },
             AnyParams::FuelV0(_) => block,
             AnyParams::FuelV1(_) => {
@@ -151,7 +155,7 @@ impl Crowd {
     }
 
     fn tips(&mut self, usual: f64) -> Option<TipPercentiles> {
-        let (clearing, floor) = (usual * self.noise(0.8), self.spec.policy.min_tip);
+        let (clearing, floor) = (usual * self.noise(0.8), self.terms.policy.min_tip());
         let point = |percent: u8| {
             (f64::from(percent), Price(floor.saturating_add((clearing * (f64::from(percent) / 10.0).powf(1.3)) as u64)))
         };
@@ -160,7 +164,7 @@ impl Crowd {
 
     /// The oldest transactions leave, and the set drifts toward a size that suits the mood.
     fn mempool(&mut self, eagerness: f64) -> MempoolUpdate {
-        let AnyParams::Kaspa(params) = self.spec.params else { return MempoolUpdate::default() };
+        let AnyParams::Kaspa(params) = self.terms.params else { return MempoolUpdate::default() };
         let remove = self.waiting.drain(..self.waiting.len() / 5).map(|id| id.to_string()).collect();
         let arrivals = ((1500.0 * eagerness.powi(2)) as usize).min(10_000).saturating_sub(self.waiting.len());
         let mut arrive = || {

@@ -20,6 +20,7 @@ use serde_json::json;
 
 use super::{Applied, BasePrice, Market, Mechanism, Refusal, Setup, ensure, starting_price, usage_within_capacity};
 use crate::event::Block;
+use crate::mechanism::hosted::{Hosted, Profile, stored_as};
 use crate::units::Price;
 
 /// The window is summed for every block.
@@ -69,13 +70,20 @@ impl Initial {
 }
 
 /// The running rule.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Aimd {
     params: Params,
     base_price: f64,
     learning_rate: f64,
     recent: VecDeque<f64>,
 }
+
+stored_as!(Aimd => Stored {
+    params: Params,
+    base_price: f64,
+    learning_rate: f64,
+    recent: VecDeque<f64>,
+});
 
 /// Rounds up, so that a bid of this price is always enough. The cast saturates.
 fn whole(price: f64) -> Price {
@@ -150,6 +158,20 @@ impl Setup for Aimd {
         let price = starting_price(block)?.0;
         ensure!(price > 0, "price", "0 would stay 0 for ever under this rule; start above it");
         Self::start(params, &Initial::new(price as f64))
+    }
+}
+
+impl Hosted for Aimd {
+    const PROFILE: Profile = Profile::EVM;
+
+    fn params(&self) -> Params {
+        self.params
+    }
+
+    fn retune(&mut self, params: &Params) -> Result<(), Refusal> {
+        self.recent.drain(..self.recent.len().saturating_sub(params.window));
+        self.params = *params;
+        Ok(())
     }
 }
 

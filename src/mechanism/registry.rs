@@ -1,25 +1,26 @@
-//! The one list of mechanisms. Variant names are part of the stored format.
+//! The one list of mechanisms. The quoted names are part of the stored format.
 
 use std::ops::{Deref, DerefMut};
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::{Mechanism, Refusal, Setup, from_json_value};
-use crate::event::Block;
+use super::hosted::{Hosted, Profile};
+use super::{Applied, Mechanism, Refusal, Setup, ensure, from_json_value};
+use crate::event::{Block, Notice};
 
 macro_rules! register {
-    ($($module:ident::$rule:ident),* $(,)?) => {
+    ($($module:ident::$rule:ident as $stored:literal),* $(,)?) => {
         /// The checked constants of any mechanism.
         #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
         pub enum AnyParams {
-            $($rule(super::$module::Params)),*
+            $(#[serde(rename = $stored)] $rule(super::$module::Params)),*
         }
 
         /// The running state of any mechanism.
         #[derive(Clone, Debug, Serialize, Deserialize)]
         pub enum AnyRule {
-            $($rule(Box<super::$module::$rule>)),*
+            $(#[serde(rename = $stored)] $rule(Box<super::$module::$rule>)),*
         }
 
         impl AnyParams {
@@ -41,12 +42,21 @@ macro_rules! register {
                 match self { $(Self::$rule(_) => super::$module::$rule::NAME),* }
             }
 
+            pub fn profile(&self) -> &'static Profile {
+                match self { $(Self::$rule(_) => &super::$module::$rule::PROFILE),* }
+            }
+
             pub fn default_unit(&self) -> &'static str {
                 match self { $(Self::$rule(_) => super::$module::$rule::UNIT),* }
             }
 
             pub fn default_block_time(&self) -> f64 {
-                match self { $(Self::$rule(_) => super::$module::$rule::BLOCK_TIME),* }
+                match self { $(Self::$rule(params) => super::$module::$rule::block_time(params)),* }
+            }
+
+            /// As a configuration's `params` would give them.
+            pub fn table(&self) -> Value {
+                match self { $(Self::$rule(params) => serde_json::to_value(params).unwrap_or_default()),* }
             }
 
             pub fn start(&self, initial: &Value) -> Result<AnyRule, Refusal> {
@@ -59,6 +69,47 @@ macro_rules! register {
                 Ok(match self {
                     $(Self::$rule(params) => AnyRule::$rule(Box::new(Setup::anchor(params, block)?))),*
                 })
+            }
+        }
+
+        impl AnyRule {
+            pub fn params(&self) -> AnyParams {
+                match self { $(Self::$rule(rule) => AnyParams::$rule(Hosted::params(&**rule))),* }
+            }
+
+            /// The same variables under other constants of the same mechanism.
+            pub fn retuned(mut self, params: &AnyParams) -> Result<Self, Refusal> {
+                match (&mut self, params) {
+                    $((Self::$rule(rule), AnyParams::$rule(params)) => rule.retune(params).map_err(|refusal| refusal.within("params"))?,)*
+                    _ => return Err(Refusal::new("mechanism", "the state is another mechanism's")),
+                }
+                Ok(self)
+            }
+
+            /// As [`Mechanism::apply`], but a node's reading that comes with the block is used.
+            pub fn advance(&mut self, block: &Block) -> Result<Applied, Refusal> {
+                match (self, &block.notes().reading) {
+                    $((Self::$rule(rule), Some(reading)) => rule.apply_reading(block, reading),)*
+                    (rule, None) => rule.apply(block),
+                }
+            }
+
+            pub fn take(&mut self, notice: &Notice) -> Result<(), Refusal> {
+                match self { $(Self::$rule(rule) => Hosted::take(&mut **rule, notice)),* }
+            }
+
+            pub fn pool_size(&self) -> Option<usize> {
+                match self { $(Self::$rule(rule) => rule.pool_size()),* }
+            }
+
+            /// See [`Hosted::infer`].
+            pub fn infer(&self, configured: &AnyParams, recent: &[&Block]) -> Option<(Self, u32)> {
+                match (self, configured) {
+                    $((Self::$rule(rule), AnyParams::$rule(configured)) => {
+                        rule.infer(configured, recent).map(|(rule, misses)| (Self::$rule(Box::new(rule)), misses))
+                    })*
+                    _ => None,
+                }
             }
         }
 
@@ -79,13 +130,28 @@ macro_rules! register {
 }
 
 register! {
-    tiered::Tiered,
-    eip1559::Eip1559,
-    aimd::Aimd,
-    acp176::Acp176,
-    acp194::Acp194,
-    acp77::Acp77,
-    fuel_v0::FuelV0,
-    fuel_v1::FuelV1,
-    kaspa::Kaspa,
+    tiered::Tiered as "Tiered",
+    eip1559::Eip1559 as "Eip1559",
+    aimd::Aimd as "Aimd",
+    acp176::Acp176 as "Acp176",
+    acp194::Acp194 as "Acp194",
+    acp77::Acp77 as "Acp77",
+    fuel_v0::FuelV0 as "FuelV0",
+    fuel_v1::FuelV1 as "FuelV1",
+    kaspa::Kaspa as "Kaspa",
+}
+
+impl AnyParams {
+    /// A block can anchor another mechanism only where both price the same thing.
+    pub fn check_switch_from(&self, earlier: &Self) -> Result<(), Refusal> {
+        let (from, to) = (earlier.name(), self.name());
+        ensure!(
+            earlier.default_unit() == self.default_unit(),
+            "mechanism",
+            "{to} cannot take over from {from}: its prices are in {:?}, and those of {from} in {:?}",
+            self.default_unit(),
+            earlier.default_unit()
+        );
+        Ok(())
+    }
 }

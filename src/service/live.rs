@@ -1,15 +1,17 @@
 //! One running chain: its writer, its published view and its listeners.
 
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use arc_swap::{ArcSwapOption, Guard};
 use bytes::Bytes;
 use tokio::sync::broadcast;
 
-use super::writer::{WriteError, Writer};
+use super::writer::{WriteError, Writer, Written};
 use super::{Published, now_ms};
-use crate::chain::{ChainSpec, Change, Event};
+use crate::chain::{ChainSpec, Change, Event, Receipt};
+use crate::estimate::Policy;
 use crate::journal::Journal;
 
 /// A listener that falls further behind than this misses the updates between.
@@ -31,6 +33,9 @@ pub struct LiveChain {
     /// The estimate that listeners last heard.
     announced: Mutex<Option<Bytes>>,
     node_up: AtomicBool,
+    node_in_use: AtomicUsize,
+    /// By kind, the values from its nodes that were mended or done without.
+    oddities: Mutex<BTreeMap<&'static str, u64>>,
     storage_up: AtomicBool,
 }
 
@@ -52,6 +57,8 @@ impl LiveChain {
                 updates: broadcast::Sender::new(UPDATE_BACKLOG),
                 announced: Mutex::new(None),
                 node_up: AtomicBool::new(false),
+                node_in_use: AtomicUsize::new(0),
+                oddities: Mutex::default(),
                 storage_up: AtomicBool::new(true),
             }))
         };
@@ -67,9 +74,23 @@ impl LiveChain {
         self.published.load_full()
     }
 
-    /// Makes a change durable and visible, and returns the view that holds it.
-    pub async fn write(self: &Arc<Self>, change: Change) -> Result<Option<Arc<Published>>, WriteError> {
-        let event = Event { at_ms: now_ms(), change };
+    /// The policy in force; with no data, that after the last fork.
+    pub fn policy(&self) -> Policy {
+        self.published().as_ref().map_or(self.spec.schedule.newest().policy, |published| published.view.policy)
+    }
+
+    /// Makes a change durable and visible.
+    pub async fn write(self: &Arc<Self>, change: Change) -> Result<(), WriteError> {
+        self.write_once(change, None).await.map(drop)
+    }
+
+    /// As [`write`](Self::write), unless the receipt shows that it was done. Returns the view that holds it.
+    pub async fn write_once(
+        self: &Arc<Self>,
+        change: Change,
+        receipt: Option<Receipt>,
+    ) -> Result<(Written, Option<Arc<Published>>), WriteError> {
+        let event = Event { at_ms: now_ms(), change, receipt };
         self.with_writer(move |writer| writer.write(&event), Writer::snapshot_if_due).await
     }
 
@@ -80,11 +101,11 @@ impl LiveChain {
     }
 
     /// A blocking task runs to its end even if the caller goes away, so nothing is left half done.
-    async fn with_writer(
+    async fn with_writer<T: Send + 'static>(
         self: &Arc<Self>,
-        work: impl FnOnce(&mut Writer) -> Result<(), WriteError> + Send + 'static,
+        work: impl FnOnce(&mut Writer) -> Result<T, WriteError> + Send + 'static,
         afterwards: fn(&mut Writer),
-    ) -> Result<Option<Arc<Published>>, WriteError> {
+    ) -> Result<(T, Option<Arc<Published>>), WriteError> {
         let (mut writer, chain) = (self.writer.clone().lock_owned().await, self.clone());
         let task = tokio::task::spawn_blocking(move || {
             let outcome = work(&mut writer);
@@ -93,13 +114,13 @@ impl LiveChain {
                 chain.announce();
             }
             match &outcome {
-                Ok(()) => chain.note_storage(None),
+                Ok(_) => chain.note_storage(None),
                 Err(WriteError::Storage(error)) => chain.note_storage(Some(error)),
                 Err(_) => {}
             }
-            outcome?;
+            let outcome = outcome?;
             afterwards(&mut writer);
-            Ok(chain.current())
+            Ok((outcome, chain.current()))
         });
         task.await.unwrap_or(Err(WriteError::Failed))
     }
@@ -134,6 +155,26 @@ impl LiveChain {
     /// Returns what it was before.
     pub fn set_node_up(&self, up: bool) -> bool {
         self.node_up.swap(up, Ordering::Relaxed)
+    }
+
+    /// The place in `follow` of the node that last worked.
+    pub fn node_in_use(&self) -> usize {
+        self.node_in_use.load(Ordering::Relaxed)
+    }
+
+    /// Returns what it was before.
+    pub fn set_node_in_use(&self, rank: usize) -> usize {
+        self.node_in_use.swap(rank, Ordering::Relaxed)
+    }
+
+    /// Returns how many there have been of this kind.
+    pub fn count_oddity(&self, kind: &'static str) -> u64 {
+        let mut oddities = self.oddities.lock().unwrap_or_else(PoisonError::into_inner);
+        *oddities.entry(kind).and_modify(|count| *count += 1).or_insert(1)
+    }
+
+    pub fn oddities(&self) -> BTreeMap<&'static str, u64> {
+        self.oddities.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
 
     /// The estimate now, and every later one, with none lost or repeated between them.

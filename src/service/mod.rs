@@ -15,7 +15,7 @@ use tokio::task::JoinSet;
 
 pub use live::{LiveChain, Update};
 pub use published::Published;
-pub use writer::WriteError;
+pub use writer::{WriteError, Written};
 
 use crate::config::Config;
 use crate::journal::Store;
@@ -35,6 +35,8 @@ pub fn now_ms() -> u64 {
 pub struct Service {
     store: Arc<Store>,
     chains: BTreeMap<String, Arc<LiveChain>>,
+    /// By their former names.
+    renamed: BTreeMap<String, Arc<LiveChain>>,
     default: Option<Arc<LiveChain>>,
     /// Dropping the service ends these.
     _tasks: JoinSet<()>,
@@ -48,28 +50,31 @@ impl Service {
             Some(previous) => previous.store.clone(),
             None => Arc::new(Store::open(&config.storage).await?),
         };
-        let (mut chains, mut tasks) = (BTreeMap::new(), JoinSet::new());
+        let (mut chains, mut renamed, mut tasks) = (BTreeMap::new(), BTreeMap::new(), JoinSet::new());
         for (name, chain) in &config.chains {
-            let changes = store.changes(name).await?;
+            let stored_as = stored_name(&store, name, chain.former_name.as_deref()).await;
+            let changes = store.changes(stored_as).await?;
             let live = match previous.and_then(|previous| previous.chain(name)).filter(|live| !live.spec.simulated) {
                 Some(live) => live.clone(),
                 None => {
-                    LiveChain::restore(&chain.spec, store.journal(name), config.limits.mempool_transactions).await?
+                    LiveChain::restore(&chain.spec, store.journal(stored_as), config.limits.mempool_transactions)
+                        .await?
                 }
             };
-            live.set_follows_a_node(chain.follow.is_some());
+            live.set_follows_a_node(!chain.follow.is_empty());
             if let Some(changes) = changes {
                 tasks.spawn(keep_up(live.clone(), changes));
             }
+            renamed.extend(chain.former_name.clone().map(|former| (former, live.clone())));
             chains.insert(name.clone(), live);
         }
         tasks.spawn(watch_the_clock(chains.values().cloned().collect()));
-        let default = config.default_chain.as_ref().and_then(|name| chains.get(name)).cloned();
-        Ok(Self { store, chains, default, _tasks: tasks })
+        let default = config.default_chain.as_ref().and_then(|name| chains.get(name).or(renamed.get(name))).cloned();
+        Ok(Self { store, chains, renamed, default, _tasks: tasks })
     }
 
     pub fn chain(&self, name: &str) -> Option<&Arc<LiveChain>> {
-        self.chains.get(name)
+        self.chains.get(name).or_else(|| self.renamed.get(name))
     }
 
     pub fn default_chain(&self) -> Option<&Arc<LiveChain>> {
@@ -84,6 +89,16 @@ impl Service {
     pub fn end_streams(&self) {
         self.chains().for_each(|chain| chain.broadcast(Update::End));
     }
+}
+
+/// A chain goes on in the log of its former name, if there is one.
+async fn stored_name<'a>(store: &Store, name: &'a str, former: Option<&'a str>) -> &'a str {
+    let Some((former, mut journal)) = former.and_then(|former| Some((former, store.journal(former)?))) else {
+        return name;
+    };
+    // A log that cannot be read is chosen, so that the start fails on it and does not pass it over.
+    let is_empty = tokio::task::spawn_blocking(move || matches!(journal.read_after(0), Ok(None))).await;
+    if is_empty.unwrap_or(false) { name } else { former }
 }
 
 async fn watch_the_clock(chains: Vec<Arc<LiveChain>>) {

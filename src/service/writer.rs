@@ -3,11 +3,9 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use serde::{Deserialize, Serialize};
-
-use crate::chain::{Chain, ChainError, ChainSpec, Event, Snapshot};
-use crate::journal::{self, Journal, JournalError, Position};
-use crate::mechanism::AnyRule;
+use crate::chain::{Chain, ChainError, ChainSpec, Event};
+use crate::journal::{Journal, JournalError, Position};
+use crate::store::{self, Read, ReadError, Reader};
 
 /// A snapshot is due after this many blocks' worth of events, which bounds the time of a start.
 const SNAPSHOT_EFFORT: usize = 1000;
@@ -30,10 +28,21 @@ pub enum WriteError {
     Failed,
 }
 
-#[derive(Serialize, Deserialize)]
-enum Entry<E> {
-    Snapshot(Box<Snapshot>),
-    Event(E),
+impl From<ReadError> for WriteError {
+    fn from(error: ReadError) -> Self {
+        match error {
+            ReadError::Unfit(error) => error.into(),
+            ReadError::Journal(error) => error.into(),
+        }
+    }
+}
+
+/// What became of a write.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Written {
+    Now,
+    /// Its idempotency key shows that it was applied before.
+    Earlier,
 }
 
 /// What has been journalled since the last snapshot.
@@ -44,8 +53,19 @@ struct Backlog {
     bytes: usize,
 }
 
+impl Backlog {
+    fn add(&mut self, entry: &Read, bytes: usize) {
+        match entry {
+            Read::Snapshot => *self = Self { snapshot_bytes: bytes, ..Self::default() },
+            Read::Event(effort) => {
+                (self.effort, self.bytes) = (self.effort.saturating_add(*effort), self.bytes + bytes)
+            }
+        }
+    }
+}
+
 pub struct Writer {
-    chain: Chain,
+    log: Reader,
     journal: Option<Box<dyn Journal>>,
     position: Position,
     backlog: Backlog,
@@ -64,7 +84,7 @@ impl Writer {
         let name = spec.name.clone();
         let remedy = journal.as_ref().map(|journal| journal.remedy()).unwrap_or_default();
         let mut writer = Self {
-            chain: Chain::new(spec),
+            log: Reader::new(spec),
             journal,
             position: 0,
             backlog: Backlog::default(),
@@ -79,53 +99,55 @@ impl Writer {
         writer
             .catch_up()
             .map_err(|error| format!("chain {name:?}: {error}. Nothing was changed. {}", advice(&error)))?;
+        writer.log_what_changes();
         Ok(writer)
+    }
+
+    fn log_what_changes(&self) {
+        let chain = self.log.chain();
+        let name = &chain.spec().name;
+        if self.position > 0 && !self.log.takes_commits() {
+            tracing::info!(chain = name, "the store is in format 1; the first write moves it to format 2");
+        }
+        if let Ok(Some(change)) = chain.changed_terms() {
+            tracing::info!(chain = name, "the rule has changed since the chain was stored: {change}");
+        }
+        let forks: Vec<String> = chain.forks_to_come().map(|fork| fork.to_string()).collect();
+        if !forks.is_empty() {
+            tracing::info!(chain = name, "forks are still to come at {}", forks.join(", "));
+        }
     }
 
     /// The chain, if it has changed since the last call.
     pub fn take_change(&mut self) -> Option<&Chain> {
-        std::mem::take(&mut self.changed).then_some(&self.chain)
+        std::mem::take(&mut self.changed).then_some(self.log.chain())
     }
 
     /// Applies the entries that this writer has not seen. The log is the truth, so one that has gone
     /// backwards is read again from its start.
     pub fn catch_up(&mut self) -> Result<(), WriteError> {
-        match self.read_on() {
-            Err(WriteError::Storage(JournalError::Rewound(cause))) => {
-                tracing::error!(chain = self.chain.spec().name, "{cause}; the chain is loaded again from the log");
-                (self.chain, self.position) = (Chain::new(self.chain.spec().clone()), 0);
-                self.read_on()?;
-                self.changed = true;
-                Ok(())
-            }
-            outcome => outcome,
+        let mut outcome = self.read_on();
+        if let Err(WriteError::Storage(JournalError::Rewound(cause))) = &outcome {
+            let spec = self.log.chain().spec().clone();
+            tracing::error!(chain = spec.name, "{cause}; the chain is loaded again from the log");
+            (self.log, self.position, self.backlog, self.changed) = (Reader::new(spec), 0, Backlog::default(), true);
+            outcome = self.read_on();
         }
+        let fit = self.log.finish();
+        outcome.and(fit.map_err(WriteError::from))
     }
 
     fn read_on(&mut self) -> Result<(), WriteError> {
         while let Some(journal) = &mut self.journal
             && let Some((position, bytes)) = journal.read_after(self.position)?
         {
-            match journal::decode::<Entry<Event>>(&bytes)? {
-                Entry::Snapshot(snapshot) => {
-                    self.chain = Chain::restore(self.chain.spec().clone(), *snapshot)?;
-                    self.backlog = Backlog { snapshot_bytes: bytes.len(), ..Backlog::default() };
-                }
-                Entry::Event(_) if self.position == 0 => {
-                    return Err(JournalError::Unreadable("its log has lost its beginning".into()).into());
-                }
-                Entry::Event(event) => {
-                    let mut next = self.chain.clone();
-                    next.apply(&event)?;
-                    self.accept(next, &event, bytes.len());
-                }
-            }
+            self.backlog.add(&self.log.read(&bytes)?, bytes.len());
             (self.position, self.changed) = (position, true);
         }
         Ok(())
     }
 
-    pub fn write(&mut self, event: &Event) -> Result<(), WriteError> {
+    pub fn write(&mut self, event: &Event) -> Result<Written, WriteError> {
         let started = Instant::now();
         loop {
             match self.try_write(event) {
@@ -139,7 +161,7 @@ impl Writer {
         }
     }
 
-    fn try_write(&mut self, event: &Event) -> Result<(), WriteError> {
+    fn try_write(&mut self, event: &Event) -> Result<Written, WriteError> {
         // Even a refusal must rest on what other replicas have written.
         self.catch_up().map_err(|error| match error {
             WriteError::Refused(reason) => {
@@ -147,33 +169,32 @@ impl Writer {
             }
             other => other,
         })?;
-        let mut next = self.chain.clone();
-        if !next.apply(event)? {
-            return Ok(());
+        if let Some(receipt) = &event.receipt
+            && self.log.chain().has_applied(receipt)?
+        {
+            return Ok(Written::Earlier);
         }
-        if let Some(AnyRule::Kaspa(rule)) = next.state().map(|state| &state.rule)
-            && let count = rule.transaction_count()
+        let mut next = self.log.chain().clone();
+        let commit = next.apply(event)?;
+        if commit.edits.is_empty() && commit.receipt.is_none() {
+            return Ok(Written::Now);
+        }
+        if let Some(count) = next.state().and_then(|state| state.regime.rule.pool_size())
             && count > self.mempool_limit
         {
             return Err(WriteError::MempoolFull { count, limit: self.mempool_limit });
         }
-        if self.position == 0 {
+        if !self.log.takes_commits() {
             self.snapshot()?;
         }
-        let mut stored_bytes = 0;
         if let Some(journal) = &mut self.journal {
-            let entry = journal::encode(&Entry::Event(event))?;
+            let entry = store::commit_entry(&commit)?;
             self.position = journal.append(self.position, &entry)?;
-            stored_bytes = entry.len();
+            self.backlog.add(&Read::Event(commit.effort()), entry.len());
         }
-        self.accept(next, event, stored_bytes);
-        Ok(())
-    }
-
-    fn accept(&mut self, next: Chain, event: &Event, stored_bytes: usize) {
-        self.backlog.effort = self.backlog.effort.saturating_add(event.change.effort());
-        self.backlog.bytes += stored_bytes;
-        (self.chain, self.changed) = (next, true);
+        self.log.wrote(next);
+        self.changed = true;
+        Ok(Written::Now)
     }
 
     /// A failure loses nothing: the events stay, and a later write tries again.
@@ -182,16 +203,19 @@ impl Writer {
         let due = effort >= SNAPSHOT_EFFORT.max(snapshot_bytes / SNAPSHOT_BYTES_PER_EFFORT)
             || bytes >= SNAPSHOT_LOG_BYTES.max(snapshot_bytes);
         if due && let Err(error) = self.snapshot() {
-            tracing::warn!(chain = self.chain.spec().name, "the snapshot is put off: {error}");
+            tracing::warn!(chain = self.log.chain().spec().name, "the snapshot is put off: {error}");
             self.backlog = Backlog { snapshot_bytes, effort: effort * 9 / 10, bytes: bytes / 10 * 9 };
         }
     }
 
+    /// One commit of the journal puts it in the place of the whole log, in whatever format that was.
     fn snapshot(&mut self) -> Result<(), JournalError> {
         if let Some(journal) = &mut self.journal {
-            let entry = journal::encode(&Entry::<()>::Snapshot(Box::new(self.chain.snapshot())))?;
+            let chain = self.log.chain().clone();
+            let entry = store::snapshot_entry(&chain)?;
             self.position = journal.compact(self.position, &entry)?;
-            self.backlog = Backlog { snapshot_bytes: entry.len(), ..Backlog::default() };
+            self.backlog.add(&Read::Snapshot, entry.len());
+            self.log.wrote(chain);
         }
         Ok(())
     }

@@ -7,7 +7,7 @@ use crate::support::{Folder, Server, assert_mentions, fails, feecast, succeeds};
 #[test]
 fn with_no_file_there_is_a_chain_for_each_preset() {
     let chains = Server::with_args(&[]).get("/chains").ok();
-    assert_eq!((&chains["defaultChain"], chains["chains"].as_array().unwrap().len()), (&json!("tiered"), 13));
+    assert_eq!((&chains["defaultChain"], chains["chains"].as_array().unwrap().len()), (&json!("tiered"), 24));
 }
 
 #[test]
@@ -53,8 +53,25 @@ fn a_mistake_stops_the_start_with_the_key_and_the_reason_and_no_secret() {
         ),
         ("[chains.a]\npreset = \"base\"\nblock_time = 0", "`chains.a.block_time`"),
         ("[chains.a]\npreset = \"tiered\"\nparams = { max_tiers = 5 }", "no room"),
-        ("[chains.a]\npreset = \"kaspa\"\nfollow = \"http://x/hunter2\"", "only an EVM node"),
-        ("[chains.a]\npreset = \"base\"\nfollow = \"wss://x/hunter2\"", "`chains.a.follow`"),
+        ("[chains.a]\npreset = \"tiered\"\nfollow = \"http://x/hunter2\"", "no node that can be followed"),
+        ("[chains.a]\npreset = \"base\"\nfollow = [\"ws://x\", \"hunter2\"]", "`chains.a.follow[1]`"),
+        ("[chains.a]\npreset = \"base\"\nfollow_headers = { key = [\"hunter2\"] }", "`chains.a.follow_headers.key`"),
+        (
+            "[chains.a]\npreset = \"base\"\nforks = [{ params = { denominator = 4 } }]",
+            "`chains.a.forks[0]`: give exactly one",
+        ),
+        ("[chains.a]\npreset = \"base\"\nforks = [{ height = 9 }, { height = 9 }]", "`chains.a.forks[1].height`"),
+        ("[chains.a]\npreset = \"base\"\nforks = [{ timestamp = 1790000000000 }]", "in seconds"),
+        (
+            "[chains.a]\npreset = \"base\"\nforks = [{ height = 9, params = { denominator = 0 } }]",
+            "`chains.a.forks[0].params.denominator`",
+        ),
+        (
+            "[chains.a]\npreset = \"base\"\nforks = [{ height = 9, mechanism = \"kaspa\" }]",
+            "kaspa cannot take over from eip1559",
+        ),
+        ("[chains.a]\npreset = \"base\"\nforks = [{ height = 9, unit = \"x\" }]", "unknown field `unit`"),
+        ("[chains.a]\npreset = \"base\"\nfollow = \"ftp://x/hunter2\"", "`chains.a.follow`"),
         ("[server]\ningest_token = hunter2", "line 2"),
         ("[server]\ningest_token = [\"hunter2\"]", "`server.ingest_token`"),
         ("[storage]\ndir = \"d\"\nnats_url = \"nats://u:hunter2@x\"", "not both"),

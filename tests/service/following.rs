@@ -22,7 +22,8 @@ fn level(server: &Server, node: &MockNode) -> Value {
 fn it_backfills_from_the_fee_history_then_takes_tips_from_receipts_without_deposits() {
     let node = MockNode::start(1, 1000);
     let server = follow(&node, json!({}));
-    assert_eq!(amount(&level(&server, &node)["clearingTip"]), HISTORY_TIP.into());
+    level(&server, &node);
+    assert_eq!(amount(&server.get("/history?blocks=2").ok()["blocks"][0]["clearingTip"]), HISTORY_TIP.into());
     assert_eq!(server.estimate()["samples"], 256);
     node.mine(1);
     assert_eq!(amount(&level(&server, &node)["clearingTip"]), RECEIPT_TIP.into());
@@ -74,7 +75,9 @@ fn tips_are_asked_for_again_when_a_node_lags_its_own_head() {
     assert_eq!(amount(&level(&server, &node)["clearingTip"]), RECEIPT_TIP.into());
     node.state().lagging_calls = usize::MAX;
     node.mine(1);
-    assert_eq!(amount(&level(&server, &node)["clearingTip"]), 0);
+    level(&server, &node);
+    assert_eq!(server.metric("feecast_node_oddities_total{chain=\"main\",kind=\"no_tips\""), Some(1.0));
+    assert!(amount(&server.estimate()["priorityBucket"]["tip"]) >= RECEIPT_TIP.into());
 }
 
 #[test]

@@ -65,7 +65,7 @@ fn snapshots_bound_the_store() {
 }
 
 #[test]
-fn a_second_process_changed_parameters_and_damage_stop_the_start_and_change_nothing() {
+fn a_second_process_a_change_of_market_and_damage_stop_the_start_and_change_nothing() {
     let folder = Folder::new();
     let refused = |chain: Value, parts: &[&str]| {
         let before = stored(&folder);
@@ -76,14 +76,10 @@ fn a_second_process_changed_parameters_and_damage_stop_the_start_and_change_noth
     server.feed(&market(3, 300));
     refused(json!({"preset": "ethereum"}), &["another feecast process"]);
     drop(server);
-    refused(
-        json!({"preset": "ethereum", "params": {"denominator": 16}}),
-        &["\"denominator\":8", "Put the settings back", "main.redb"],
-    );
-    refused(json!({"preset": "aimd"}), &["Eip1559", "Aimd"]);
+    refused(json!({"preset": "tiered"}), &["eip1559 -> tiered", "Put the settings back", "main.redb"]);
 
     let whole = std::fs::read(folder.path("data/main.redb")).unwrap();
-    let last_entry = whole.windows(5).rposition(|bytes| bytes == b"FC\x01\x1f\x8b").unwrap();
+    let last_entry = whole.windows(5).rposition(|bytes| bytes == b"FC\x02\x1f\x8b").unwrap();
     let mut flipped = whole.clone();
     whole
         .windows(5)

@@ -59,7 +59,7 @@ impl Calibration {
             BucketName::Priority | BucketName::Low => return,
         };
         let promise = policy.promise(bucket);
-        let overlap = promise.blocks.min(super::MAX_OPEN_BIDS);
+        let overlap = promise.blocks.min(crate::estimate::scoreboard::MAX_OPEN_BIDS);
         *theta = (*theta + correction(promise.confidence, hit) / f64::from(overlap)).clamp(TIGHTEST, 0.0);
     }
 

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::Estimator;
+use super::Memory;
 use super::series::{rank, scale_up};
 use crate::estimate::Policy;
 use crate::mechanism::BasePrice;
@@ -36,7 +36,7 @@ pub struct Forecast {
     pub quantiles: BTreeMap<u8, Price>,
 }
 
-impl Estimator {
+impl Memory {
     pub fn forecast(&self, rule: &dyn BasePrice, policy: &Policy, blocks: u32) -> Forecast {
         let (price, mut min_price, mut max_price) = (rule.price(), rule.floor(blocks), rule.ceiling(blocks));
         if let Some((change, last)) = policy.max_price_change.zip(self.evidence.all().last()) {

@@ -10,88 +10,68 @@ mod ladder;
 mod outlook;
 mod patient;
 mod series;
+mod tipster;
 mod wait;
 
 use serde::{Deserialize, Serialize};
 
-use adviser::Adviser;
+pub use adviser::Adviser;
 use calibration::Calibration;
 use evidence::Evidence;
 pub use forecast::Forecast;
 pub use outlook::Outlook;
 use patient::Spans;
+use tipster::Tipster;
 
-use super::{BucketName, Buckets, Observation, Policy, Scorecard, Tally};
+use super::price_record::Span;
+use super::{BucketName, Observation, Policy};
 
-/// A deadline longer than this is scored on a sample of its bids, which bounds the work per block.
-const MAX_OPEN_BIDS: u32 = 600;
-
-/// All that the estimator remembers. Its size is bounded, whatever the length of history.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Estimator {
-    blocks_seen: u64,
+pub struct Memory {
     evidence: Evidence,
     spans: Spans,
     calibration: Calibration,
-    /// In the order of [`BucketName::ALL`].
-    scorecards: [Scorecard; 4],
 }
 
-impl Estimator {
-    /// The blocks that the tips rest on.
+impl Memory {
+    pub fn after<'a>(spans: impl Iterator<Item = &'a Span>, policy: &Policy) -> Self {
+        Self { spans: Spans::after(spans, policy), ..Self::default() }
+    }
+
     pub fn samples(&self) -> usize {
         self.evidence.len()
     }
 
-    pub fn newest(&self) -> Option<&Observation> {
-        self.evidence.all().last()
-    }
-
-    /// Those of the blocks that came with tips.
     pub fn tip_samples(&self) -> usize {
         self.evidence.with_tips()
     }
 
-    /// Too few blocks to back a 95% promise.
     pub fn is_thin(&self) -> bool {
         self.evidence.len() < evidence::RECENT
     }
 
-    pub fn tally(&self, bucket: BucketName) -> &Tally {
-        &self.scorecards[bucket as usize].tally
+    pub fn settle(&mut self, bucket: BucketName, hit: bool, policy: &Policy) {
+        self.calibration.settle(bucket, policy, hit);
     }
 
-    /// Scores advice that the market settles at once, as a tier does.
-    pub fn count(&mut self, bucket: BucketName, hit: bool) {
-        self.scorecards[bucket as usize].tally.count(hit);
-    }
-
-    pub(super) fn adviser<'a>(&'a self, outlook: &'a Outlook, policy: &'a Policy) -> Adviser<'a> {
-        Adviser::new(self, outlook, policy)
-    }
-
-    /// Learns from a block, then gives the advice for the next one and holds it for scoring.
-    pub fn advance(&mut self, block: &Observation, outlook: &Outlook, policy: &Policy) -> Buckets {
-        self.blocks_seen += 1;
+    pub fn learn(&mut self, block: &Observation, policy: &Policy) {
         self.calibration.observe(block.clearing_tip);
-        for (name, scorecard) in BucketName::ALL.into_iter().zip(&mut self.scorecards) {
-            scorecard.observe(block, |outcome| self.calibration.settle(name, policy, outcome.paid.is_some()));
+        if self.samples() > 0 {
+            self.spans.open(self.anchor(block.computed_price, policy), block.computed_price);
         }
         self.evidence.push(*block);
         self.spans.observe(block, policy, &self.calibration);
-
-        let adviser = self.adviser(outlook, policy);
-        let (buckets, probes, anchor) = (adviser.buckets(), adviser.probes(), adviser.anchor());
+        let tipster = Tipster::new(self, policy);
+        let (probes, low_tip) = (tipster.probes(), tipster.low_tip());
         self.calibration.await_probes(probes);
-        self.spans.expect(anchor, outlook.price.0, buckets.get(BucketName::Low).tip.unwrap_or_default().0);
-        for (name, scorecard) in BucketName::ALL.into_iter().zip(&mut self.scorecards) {
-            let bucket = buckets.get(name);
-            let sampled = self.blocks_seen.is_multiple_of(bucket.within_blocks.div_ceil(MAX_OPEN_BIDS).into());
-            let offered = name != BucketName::Patient || bucket.below_price;
-            if let Some(bid) = bucket.bid().filter(|_| sampled && offered) {
-                scorecard.place(bid, bucket.within_blocks);
-            }
-        }
-        buckets
+        self.spans.assume(low_tip);
+    }
+
+    /// The price that a patient bid is a multiple of: the next one, smoothed over the last few
+    /// minutes, and no more than the median of an eighth of an hour.
+    fn anchor(&self, price: u64, policy: &Policy) -> u64 {
+        let hour = policy.promise(BucketName::Patient).blocks as usize;
+        let median = |blocks: usize| self.evidence.median_price(blocks.max(1)).unwrap_or(price);
+        crate::units::saturate((u128::from(price) * u128::from(median(hour / 24))).isqrt()).min(median(hour / 8))
     }
 }

@@ -15,11 +15,13 @@ pub struct Outlook {
     /// The factors of the steepest rise and fall in one block.
     pub(super) rise: f64,
     pub(super) fall: f64,
-    pub(super) minimum: u64,
+    pub minimum: u64,
+    /// What the newest block charged, which pools go by.
+    pub last_price: u64,
 }
 
 impl Outlook {
-    pub fn new(rule: &dyn BasePrice, policy: &Policy) -> Self {
+    pub fn new(rule: &dyn BasePrice, policy: &Policy, last_price: Option<Price>) -> Self {
         let price = rule.price();
         let factor = |later: Price| later.0 as f64 / price.0.max(1) as f64;
         let discretion = 1.0 + policy.max_price_change.unwrap_or(0.0);
@@ -30,6 +32,7 @@ impl Outlook {
             headroom: scale_up(price.0, discretion.powi(3)).max(two_rises.0.into()),
             rise: factor(two_rises).sqrt().max(discretion),
             fall: factor(rule.steepest_fall((policy.block_time * 1000.0) as u64)),
+            last_price: last_price.unwrap_or(price).0,
             minimum: rule.minimum().0,
         }
     }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::calibration::Calibration;
 use super::series::{real_quantile, window_minima};
-use crate::estimate::{BucketName, Observation, Policy, Promise};
+use crate::estimate::{BucketName, Observation, Policy, Promise, price_record};
 
 const SPANS_IN_AN_HOUR: u32 = 30;
 const CAPACITY: usize = 24 * SPANS_IN_AN_HOUR as usize;
@@ -59,19 +59,32 @@ impl Spans {
         self.closed.iter().map(|span| span.opening_price).collect()
     }
 
-    /// Notes what is known before the next block.
-    pub fn expect(&mut self, anchor: u64, price: u64, tip: u64) {
-        self.tip = tip;
+    /// From the chain's thinned record, which does not show the anchors.
+    pub fn after<'a>(record: impl Iterator<Item = &'a price_record::Span>, policy: &Policy) -> Self {
+        let span = |kept: &price_record::Span| Span {
+            anchor: kept.opening.max(1),
+            opening_price: kept.opening,
+            least: kept.least,
+        };
+        let mut closed: Vec<Span> = record.map(span).collect();
+        closed.drain(..closed.len().saturating_sub(CAPACITY));
+        let blocks_each = policy.promise(BucketName::Patient).blocks.div_ceil(SPANS_IN_AN_HOUR);
+        Self { blocks_each, closed, ..Self::default() }
+    }
+
+    /// Notes what was known before a block.
+    pub fn open(&mut self, anchor: u64, price: u64) {
         self.open.get_or_insert((Span { anchor: anchor.max(1), opening_price: price, least: u64::MAX }, 0));
+    }
+
+    pub fn assume(&mut self, tip: u64) {
+        self.tip = tip;
     }
 
     pub fn observe(&mut self, block: &Observation, policy: &Policy, calibration: &Calibration) {
         let promise = policy.promise(BucketName::Patient);
         let blocks_each = promise.blocks.div_ceil(SPANS_IN_AN_HOUR);
-        if self.blocks_each != blocks_each {
-            // The block time was changed, so the old spans have another length.
-            *self = Self { blocks_each, ..Self::default() };
-        }
+        self.blocks_each = blocks_each;
         let Some((span, blocks)) = &mut self.open else { return };
         if block.clearing_tip <= self.tip {
             span.least = span.least.min(block.price);

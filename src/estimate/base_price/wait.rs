@@ -12,7 +12,7 @@ impl Adviser<'_> {
     pub fn wait(&self, bid: Bid) -> Wait {
         let hour = self.policy.promise(BucketName::Low).blocks;
         let (by_block, by_span) = (self.chances_by_block(bid), self.chances_by_span(bid, hour));
-        let span_blocks = self.estimator.spans.blocks_each();
+        let span_blocks = self.memory.spans.blocks_each();
         let by_end_of =
             |chances: &[f64], steps: usize| chances[..steps.min(chances.len())].last().copied().unwrap_or(0.0);
         let chance =
@@ -28,8 +28,9 @@ impl Adviser<'_> {
     fn chances_by_block(&self, bid: Bid) -> Vec<f64> {
         let room =
             bid.max_fee.checked_sub(self.outlook.price.0.into()).map(|room| crate::units::saturate(room).min(bid.tip));
-        let next_block = room.filter(|tip| *tip >= self.policy.min_tip).map_or(0.0, |tip| self.ladder.chance(tip));
-        let past = self.estimator.evidence.all();
+        let next_block =
+            room.filter(|tip| *tip >= self.policy.min_tip()).map_or(0.0, |tip| self.tipster.ladder.chance(tip));
+        let past = self.memory.evidence.all();
         let mut chances = vec![0.0; (past.len() / 4).clamp(1, MAX_REPLAY_BLOCKS)];
 
         let mut total = 0.0;
@@ -51,15 +52,15 @@ impl Adviser<'_> {
     fn replay(&self, bid: Bid, path: &[Observation]) -> Option<usize> {
         let (price, start, max_fee) = (self.outlook.price.0 as f64, path[0].price.max(1) as f64, bid.max_fee as f64);
         path.iter().position(|block| {
-            let needed = block.clearing_tip.max(self.policy.min_tip);
+            let needed = block.clearing_tip.max(self.policy.min_tip());
             let scaled = (price * (block.price as f64 / start)).max(self.outlook.minimum as f64);
             bid.tip >= needed && max_fee >= scaled + needed as f64
         })
     }
 
     fn chances_by_span(&self, bid: Bid, blocks: u32) -> Vec<f64> {
-        let spans = &self.estimator.spans;
-        let tip = spans.tip().max(self.policy.min_tip);
+        let spans = &self.memory.spans;
+        let tip = spans.tip().max(self.policy.min_tip());
         match bid.max_fee.checked_sub(tip.into()) {
             Some(limit) if bid.tip >= tip && limit >= self.outlook.minimum.into() => {
                 spans.chances(limit as f64 / self.anchor().max(1) as f64, blocks)

@@ -16,7 +16,7 @@ use crate::http::App;
 use crate::http::extract::{Query, no_data, not_supported, published, required};
 use crate::http::problem::Code;
 use crate::http::reply::{self, Reply};
-use crate::mechanism::AnyParams;
+use crate::mechanism::MarketKind;
 use crate::service::now_ms;
 
 const MAX_DEADLINE_SECONDS: f64 = 7.0 * 86_400.0;
@@ -56,7 +56,7 @@ pub async fn estimate(State(app): State<Arc<App>>, request: Request) -> Reply {
         unchanged
     } else if let Some(size) = size {
         let mut estimate = Estimate { stale, ..published.view.estimate.clone() };
-        estimate.buckets.iter_mut().for_each(|bucket| bucket.price_size(size));
+        estimate.buckets.iter_mut().for_each(|bucket| bucket.price_size(size, &published.view.policy.admission));
         reply::json(&estimate)
     } else {
         reply::with_type("application/json", encoded.json.clone())
@@ -64,7 +64,7 @@ pub async fn estimate(State(app): State<Arc<App>>, request: Request) -> Reply {
     if let Ok(tag) = HeaderValue::from_maybe_shared(encoded.tag.clone()) {
         response.headers_mut().insert(header::ETAG, tag);
     }
-    response.headers_mut().insert(header::CACHE_CONTROL, cache_control(chain.spec.policy.block_time, stale));
+    response.headers_mut().insert(header::CACHE_CONTROL, cache_control(published.view.policy.block_time, stale));
     Ok(response)
 }
 
@@ -93,7 +93,7 @@ pub async fn quote(State(app): State<Arc<App>>, uri: Uri) -> Reply {
     let published = published(chain)?;
     let mut bucket = published.quote(within, confidence, patient);
     if let Some(size) = size {
-        bucket.price_size(size);
+        bucket.price_size(size, &published.view.policy.admission);
     }
     Ok(as_of(&published.view, Quote { bucket }))
 }
@@ -148,7 +148,7 @@ struct TierQuote {
 pub async fn tiers(State(app): State<Arc<App>>, uri: Uri) -> Reply {
     let chain = app.chain(&uri)?;
     Query::parse(&uri, &[])?;
-    let published = matches!(chain.spec.params, AnyParams::Tiered(_)).then(|| published(chain)).transpose()?;
+    let published = (chain.spec.profile().market == MarketKind::Tiers).then(|| published(chain)).transpose()?;
     let Some(view @ View { offer: Offer::Tiers(tiers), .. }) = published.as_ref().map(|published| &published.view)
     else {
         return Err(not_supported(chain, "tiers"));
@@ -157,7 +157,7 @@ pub async fn tiers(State(app): State<Arc<App>>, uri: Uri) -> Reply {
         tier,
         price: terms.price,
         delay_blocks: terms.delay_blocks,
-        delay_seconds: chain.spec.policy.seconds(terms.delay_blocks as f64),
+        delay_seconds: view.policy.seconds(terms.delay_blocks as f64),
         size: terms.size,
     };
     Ok(as_of(view, Tiers { tiers: tiers.iter().enumerate().map(quote).collect() }))

@@ -39,7 +39,7 @@ impl ChainState {
             height: view.map(|view| view.state.height),
             price: view.map(View::price_after_block),
             drift: view.map_or(0, |view| view.state.drift),
-            state: view.map_or_else(|| json!({}), |view| view.state.rule.variables()),
+            state: view.map_or_else(|| json!({}), |view| view.state.regime.rule.variables()),
         }
     }
 }
@@ -75,7 +75,7 @@ struct PastBlock<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     tier_usage: Option<&'a [u64]>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    tier_prices: Option<&'a [f64]>,
+    tier_prices: Option<Vec<f64>>,
     advised: Advised,
 }
 
@@ -92,7 +92,7 @@ struct Advised {
 impl<'a> PastBlock<'a> {
     fn of(record: &'a Record) -> Self {
         let (block, [priority, normal, low, patient]) = (&record.block, record.advice.unpack());
-        let cheapest_tier = record.tier_prices.iter().copied().reduce(f64::min);
+        let cheapest_tier = record.sales.iter().map(|sale| sale.price).reduce(f64::min);
         Self {
             height: block.height,
             timestamp: block.seconds(),
@@ -103,7 +103,7 @@ impl<'a> PastBlock<'a> {
             fullness: record.fullness,
             clearing_tip: record.clearing_tip,
             tier_usage: block.tier_usage.as_deref(),
-            tier_prices: cheapest_tier.map(|_| &*record.tier_prices),
+            tier_prices: cheapest_tier.map(|_| record.sales.iter().map(|sale| sale.price).collect()),
             advised: Advised { priority, normal, low, patient },
         }
     }
@@ -134,7 +134,8 @@ struct Accuracy<'a> {
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 #[schema(examples(json!({
-    "bucket": "priority", "withinBlocks": 1, "confidence": 0.95, "hitRate": 0.947, "overpayment": 0.031, "samples": 1023
+    "bucket": "priority", "withinBlocks": 1, "confidence": 0.95, "hitRate": 0.947, "overpayment": 0.031, "samples": 1023,
+    "unsupported": 0
 })))]
 struct BucketAccuracy {
     bucket: BucketName,
@@ -146,6 +147,8 @@ struct BucketAccuracy {
     /// What its hits paid, over the least that they could have, less 1.
     overpayment: Option<f64>,
     samples: u64,
+    /// Bids that are no samples, since neither a paid tip nor a known floor shows how they would have fared.
+    unsupported: u64,
 }
 
 /// Each bucket's promised confidence against its measured hit rate
@@ -155,7 +158,7 @@ pub async fn accuracy(State(app): State<Arc<App>>, uri: Uri) -> Reply {
     Query::parse(&uri, &[])?;
     let view = &published(chain)?.view;
     let score = |&name: &BucketName| {
-        let (bucket, tally) = (view.estimate.buckets.get(name), view.state.estimator.tally(name));
+        let (bucket, tally) = (view.estimate.buckets.get(name), view.state.scores.tally(name));
         BucketAccuracy {
             bucket: name,
             within_blocks: bucket.within_blocks,
@@ -163,6 +166,7 @@ pub async fn accuracy(State(app): State<Arc<App>>, uri: Uri) -> Reply {
             hit_rate: tally.hit_rate(),
             overpayment: tally.overpayment(),
             samples: tally.samples,
+            unsupported: tally.unsupported,
         }
     };
     let names: &[BucketName] =

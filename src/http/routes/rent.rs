@@ -35,9 +35,12 @@ impl Default for RentWorkers {
 
 fn rule(app: &App, uri: &Uri) -> Result<(Acp77, Arc<Published>), Problem> {
     let chain = app.chain(uri)?;
-    let published = matches!(chain.spec.params, AnyParams::Acp77(_)).then(|| published(chain)).transpose()?;
+    let published =
+        matches!(chain.spec.schedule.newest().params, AnyParams::Acp77(_)).then(|| published(chain)).transpose()?;
     match published {
-        Some(ref published) if let AnyRule::Acp77(rule) = &published.view.state.rule => Ok((**rule, published.clone())),
+        Some(ref published) if let AnyRule::Acp77(rule) = &published.view.state.regime.rule => {
+            Ok((**rule, published.clone()))
+        }
         _ => Err(not_supported(chain, "validator rent")),
     }
 }

@@ -27,7 +27,7 @@ struct Chains<'a> {
 #[serde(rename_all = "camelCase")]
 #[schema(examples(json!({
     "name": "ethereum", "mechanism": "eip1559", "chainId": 1, "unit": "wei/gas", "blockTime": 12, "height": 23598757,
-    "stale": false, "simulated": false, "nodeUp": true, "storageUp": true
+    "stale": false, "simulated": false, "nodeUp": true, "nodeInUse": 0, "storageUp": true
 })))]
 struct ChainSummary<'a> {
     name: &'a str,
@@ -42,6 +42,8 @@ struct ChainSummary<'a> {
     simulated: bool,
     /// Whether the followed node answers; null if the chain follows none.
     node_up: Option<bool>,
+    /// The place in `follow`, from 0, of the node that last worked; null if the chain follows none.
+    node_in_use: Option<usize>,
     storage_up: bool,
 }
 
@@ -50,14 +52,15 @@ impl<'a> ChainSummary<'a> {
         let (spec, published) = (&chain.spec, chain.current());
         Self {
             name: &spec.name,
-            mechanism: spec.params.name(),
+            mechanism: published.as_ref().map_or(spec.mechanism(), |published| published.view.mechanism()),
             chain_id: spec.chain_id,
             unit: &spec.unit,
-            block_time: spec.policy.block_time,
+            block_time: chain.policy().block_time,
             height: published.as_ref().map(|published| published.view.state.height),
             stale: published.is_none_or(|published| published.view.is_stale(now_ms())),
             simulated: spec.simulated,
             node_up: chain.follows_a_node().then(|| chain.node_up()),
+            node_in_use: chain.follows_a_node().then(|| chain.node_in_use()),
             storage_up: chain.storage_up(),
         }
     }

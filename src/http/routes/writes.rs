@@ -3,24 +3,46 @@
 use std::sync::Arc;
 
 use axum::extract::{Request, State};
+use axum::http::{HeaderMap, HeaderValue};
 use serde::Serialize;
-use utoipa::ToSchema;
+use utoipa::{IntoParams, ToSchema};
 
 use super::chain::ChainState;
-use crate::chain::{Change, EventKind};
+use crate::chain::{Change, Receipt};
 use crate::config::Limits;
-use crate::event::{Block, DaCosts, MempoolUpdate};
+use crate::event::{Block, DaCosts, EventKind, MempoolUpdate, Notice};
 use crate::http::extract::Query;
 use crate::http::problem::{Code, Problem};
 use crate::http::reply::{self, Reply};
 use crate::http::{App, body};
 use crate::input::body::{self as json, BodyError};
-use crate::service::WriteError;
+use crate::service::{WriteError, Written};
 
 /// A body up to this size is parsed sooner than it could be handed to another thread.
 const INLINE_BYTES: usize = 8 << 10;
 
 type Parser = fn(&str, &Limits, bool) -> Result<Change, BodyError>;
+
+#[derive(IntoParams)]
+#[into_params(parameter_in = Header)]
+#[expect(dead_code, reason = "it only describes the header")]
+struct Retry {
+    /// Makes a retry harmless: a write whose key is among the chain's last 4,096 is not applied again
+    #[param(rename = "Idempotency-Key", nullable = false, pattern = "^[!-~]{1,255}$")]
+    key: Option<String>,
+}
+
+/// The IETF's draft puts the key in quotes, and most clients do not.
+fn idempotency_key(headers: &HeaderMap) -> Result<Option<Vec<u8>>, Problem> {
+    let mut given = headers.get_all("idempotency-key").into_iter().map(HeaderValue::as_bytes);
+    let Some(key) = given.next() else { return Ok(None) };
+    let key =
+        key.strip_prefix(b"\"").and_then(|key| key.strip_suffix(b"\"")).filter(|key| !key.is_empty()).unwrap_or(key);
+    if given.next().is_some() || !(1..=255).contains(&key.len()) {
+        return Err(Code::BadQuery.because("`Idempotency-Key`: give it once, with 1 to 255 characters"));
+    }
+    Ok(Some(key.to_vec()))
+}
 
 /// Checks access before reading the body, and answers once the event is durable and visible.
 async fn write(app: &App, request: Request, kind: EventKind, parse: Parser) -> Reply {
@@ -30,7 +52,7 @@ async fn write(app: &App, request: Request, kind: EventKind, parse: Parser) -> R
     chain.spec.admit(kind).map_err(WriteError::from)?;
     let resync =
         Query::parse(&head.uri, if kind == EventKind::Heartbeat { &["resync"] } else { &[] })?.flag("resync")?;
-    let limits = app.limits;
+    let (key, limits) = (idempotency_key(&head.headers)?, app.limits);
     let _turn = app.pending_writes.try_acquire().map_err(|_| {
         Code::Busy
             .because(format!("{} writes are waiting, which is limits.pending_writes; try again", limits.pending_writes))
@@ -38,14 +60,22 @@ async fn write(app: &App, request: Request, kind: EventKind, parse: Parser) -> R
 
     let bytes = body::read(body, limits.body_bytes, "body_bytes", limits.client_timeout()).await?;
     let inline = bytes.len() <= INLINE_BYTES;
-    let parse = move || parse(&json::decode(&bytes, limits.nesting)?, &limits, resync);
-    let change = if inline {
+    let parse = move || {
+        let route = head.uri.path().rsplit('/').next().unwrap_or_default();
+        let receipt = key.map(|key| Receipt::new(&key, &format!("{route}?{resync}"), &bytes));
+        Ok::<_, BodyError>((parse(&json::decode(&bytes, limits.nesting)?, &limits, resync)?, receipt))
+    };
+    let (change, receipt) = if inline {
         parse()
     } else {
         tokio::task::spawn_blocking(parse).await.map_err(|_| Problem::from(WriteError::Failed))?
-    };
-    let published = chain.write(change?).await?;
-    Ok(reply::json(&ChainState::of(&chain.spec, published.as_ref().map(|published| &published.view))))
+    }?;
+    let (written, published) = chain.write_once(change, receipt).await?;
+    let mut response = reply::json(&ChainState::of(&chain.spec, published.as_ref().map(|published| &published.view)));
+    if written == Written::Earlier {
+        response.headers_mut().insert("idempotent-replayed", HeaderValue::from_static("true"));
+    }
+    Ok(response)
 }
 
 /// One block, or an array of them. `[]` is a heartbeat.
@@ -62,7 +92,7 @@ enum Blocks {
 /// One block, an array or JSON Lines, under any content type; each block in this form, or as a node
 /// answers `eth_getBlockByNumber`. A batch is applied whole or not at all.
 #[utoipa::path(post, path = "/blocks", tag = "writes", request_body = Blocks, security((), ("token" = [])),
-    params(("resync" = Option<bool>, Query, description = "Anchor the chain afresh on a block that does not fit it")),
+    params(Retry, ("resync" = Option<bool>, Query, description = "Anchor the chain afresh on a block that does not fit it")),
     responses((status = 200, description = "The state after the last block", body = ChainState)))]
 pub async fn blocks(State(app): State<Arc<App>>, request: Request) -> Reply {
     // Every chain takes heartbeats here; whether it takes blocks shows once the body is read.
@@ -71,17 +101,23 @@ pub async fn blocks(State(app): State<Arc<App>>, request: Request) -> Reply {
 }
 
 /// Kaspa: replace or change the set of ready transactions
-#[utoipa::path(post, path = "/mempool", tag = "writes", request_body = MempoolUpdate, security((), ("token" = [])),
+#[utoipa::path(post, path = "/mempool", tag = "writes", request_body = MempoolUpdate, params(Retry), security((), ("token" = [])),
     responses((status = 200, description = "The new state", body = ChainState)))]
 pub async fn mempool(State(app): State<Arc<App>>, request: Request) -> Reply {
-    write(&app, request, EventKind::Mempool, |text, _, _| json::object(text).map(Change::Mempool)).await
+    write(&app, request, EventKind::Mempool, |text, _, _| {
+        json::object(text).map(|update| Notice::Mempool(Arc::new(update)).into())
+    })
+    .await
 }
 
 /// Fuel v1: record what a range of blocks cost to post
 ///
-/// As upstream, a repeated record counts twice.
-#[utoipa::path(post, path = "/da-costs", tag = "writes", request_body = DaCosts, security((), ("token" = [])),
+/// As upstream, a repeated record counts twice, unless both come with one `Idempotency-Key`.
+#[utoipa::path(post, path = "/da-costs", tag = "writes", request_body = DaCosts, params(Retry), security((), ("token" = [])),
     responses((status = 200, description = "The new state", body = ChainState)))]
 pub async fn da_costs(State(app): State<Arc<App>>, request: Request) -> Reply {
-    write(&app, request, EventKind::DaCosts, |text, _, _| json::object(text).map(Change::DaCosts)).await
+    write(&app, request, EventKind::DaCosts, |text, _, _| {
+        json::object(text).map(|record| Notice::DaCosts(Arc::new(record)).into())
+    })
+    .await
 }

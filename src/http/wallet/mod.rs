@@ -1,49 +1,20 @@
-//! Formats that wallets already speak. None can mark an estimate as stale, so each refuses then.
+//! Formats that wallets already speak, a folder for each family. None can mark an estimate as stale,
+//! so each refuses then.
 
-mod gas_api;
-mod gas_station;
+mod evm;
 mod kaspa;
-pub(super) mod rpc;
 
 use axum::http::HeaderValue;
 use axum::response::Response;
 use serde::Serialize;
-use utoipa_axum::routes;
 
-use super::extract::not_supported;
-use super::openapi::per_chain;
-use super::problem::Problem;
+pub(super) use evm::rpc;
+
 use super::{Api, SIMULATED, reply};
-use crate::chain::View;
-use crate::estimate::{Bid, BucketName, Offer};
 use crate::service::LiveChain;
 
 pub fn routes() -> Api {
-    per_chain([routes!(rpc::rpc), routes!(gas_station::gas_station), routes!(kaspa::fee_estimate)])
-        .routes(routes!(gas_api::suggested_gas_fees))
-}
-
-fn require_base_price(chain: &LiveChain) -> Result<(), Problem> {
-    if chain.spec.has_base_price() { Ok(()) } else { Err(not_supported(chain, "base price for an Ethereum wallet")) }
-}
-
-/// Of a chain that has a base price.
-fn next_price(view: &View) -> u64 {
-    match view.offer {
-        Offer::BasePrice(outlook) => outlook.price.0,
-        Offer::Tiers(_) | Offer::Lottery(_) => 0,
-    }
-}
-
-fn bid(view: &View, name: BucketName) -> Bid {
-    let bucket = view.estimate.buckets.get(name);
-    bucket.bid().unwrap_or(Bid { max_fee: bucket.feerate.ceil(), tip: 0 })
-}
-
-/// Exact, with at most nine decimals and no exponent.
-fn gwei(wei: u128) -> String {
-    let text = format!("{}.{:09}", wei / 1_000_000_000, wei % 1_000_000_000);
-    text.trim_end_matches('0').trim_end_matches('.').to_owned()
+    evm::routes().merge(kaspa::routes())
 }
 
 fn answer(chain: &LiveChain, value: &impl Serialize) -> Response {

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use super::date::parse_time;
 use super::number::{Origin, parse_gwei, parse_whole};
 use crate::event::{Block, TipPercentiles};
-use crate::input::body::typed;
+use crate::input::json::typed;
 use crate::units::{Amount, Gas, Price, Wide, excerpt};
 
 /// What a column holds. Where two columns give one thing, the later variant wins.

@@ -8,7 +8,8 @@ use super::Row;
 use super::columns::{self, Cell, Field};
 use super::number::Origin;
 use crate::event::Block;
-use crate::input::body::{Members, items, members, typed};
+use crate::input::body::items;
+use crate::input::json::{Members, members, typed};
 use crate::input::node::{FeeHistory, Header, unwrap_reply};
 use crate::units::Gas;
 

@@ -14,7 +14,7 @@ pub use report::Report;
 use trial::{Fidelity, Score, Trial};
 
 use crate::chain::{Chain, ChainSpec, Change, Event, Record, State};
-use crate::estimate::{BucketName, Observation, Offer};
+use crate::estimate::{BucketName, Observation, Policy};
 use crate::event::Block;
 
 /// The confidences of the next-block quotes that trace our curve of cost against hit rate.
@@ -31,7 +31,7 @@ pub fn run(
     warm_up: Option<usize>,
 ) -> Result<Report, String> {
     if !spec.has_base_price() {
-        return Err(format!("a back-test scores bids against a base price, which {} has not", spec.params.name()));
+        return Err(format!("a back-test scores bids against a base price, which {} has not", spec.mechanism()));
     }
     // The bid after the last block meets no block to be scored on.
     let bids = blocks.len().saturating_sub(1);
@@ -48,7 +48,7 @@ pub fn run(
     let percentiles = if with_tips == 0 { &percentiles[..percentiles.len().min(1)] } else { percentiles };
     let at_percentile = |percentile: &f64| {
         let mut spec = spec.clone();
-        spec.policy.clearing_percentile = *percentile;
+        spec.schedule.all_mut().for_each(|terms| terms.policy.clearing_percentile = *percentile);
         spec.initial = spec.initial.filter(|initial| initial.height.checked_add(1) == Some(blocks[0].height));
         Replay { spec: Arc::new(spec), blocks: &blocks, warm_up }.score_all(with_tips > 0)
     };
@@ -65,15 +65,22 @@ struct Replay<'a> {
 }
 
 impl Replay<'_> {
+    /// Deadlines are those at the end of the file.
+    fn policy(&self) -> &Policy {
+        &self.blocks.last().map_or(self.spec.schedule.newest(), |last| self.spec.schedule.of(last)).policy
+    }
+
     /// Calls `after_block` with each state, and with its newest block once the warm-up is over.
     /// Returns the drift.
     fn each_block(&self, mut after_block: impl FnMut(&State, Option<&Observation>)) -> Result<u64, String> {
         let mut chain = Chain::new(self.spec.clone());
         for (index, block) in self.blocks.iter().enumerate() {
             let change = Change::Blocks { blocks: vec![block.clone()], resync: false };
-            chain.apply(&Event { at_ms: 0, change }).map_err(|error| error.to_string())?;
+            chain.apply(&Event::new(0, change)).map_err(|error| error.to_string())?;
             if let Some(state) = chain.state() {
-                after_block(state, state.estimator.newest().filter(|_| index >= self.warm_up));
+                // A file without tips still shows what the price did, so every block is scored.
+                let newest = state.head().map(|head| Observation { supported: true, ..head.observation() });
+                after_block(state, newest.as_ref().filter(|_| index >= self.warm_up));
             }
         }
         Ok(chain.state().map_or(0, |state| state.drift))
@@ -104,7 +111,7 @@ impl Replay<'_> {
 
     /// Each peer is scored at the priority bucket's deadline and at the normal one's.
     fn score_buckets_and_peers(&self) -> Result<(Vec<Score>, u64), String> {
-        let policy = &self.spec.policy;
+        let policy = self.policy();
         let mut ours = BucketName::ALL.map(|name| {
             let promise = policy.promise(name);
             Trial::new(name.as_str(), Fidelity::Ours, promise.blocks, Some(promise.confidence))
@@ -131,12 +138,13 @@ impl Replay<'_> {
     }
 
     fn score_quotes(&self, quotes: &[(&str, f64)]) -> Result<Vec<Score>, String> {
-        let policy = &self.spec.policy;
+        let policy = self.policy();
         let mut trials: Vec<_> =
             quotes.iter().map(|(name, confidence)| Trial::new(*name, Fidelity::Ours, 1, Some(*confidence))).collect();
         self.each_block(|state, scored| {
             let Some(block) = scored else { return };
-            let offer = Offer::new(&state.rule.market(), policy);
+            let policy = &state.policy(&self.spec);
+            let offer = state.offer(policy);
             for (trial, (_, confidence)) in trials.iter_mut().zip(quotes) {
                 if let Some(bid) = offer.quote(&state.estimator, policy, policy.block_time, *confidence, false).bid() {
                     trial.step(block, bid);

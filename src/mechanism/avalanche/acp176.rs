@@ -19,6 +19,7 @@ use serde_json::json;
 use super::exponential::{excess_for, exponential, least_excess};
 use super::{block_time, initial_time};
 use crate::event::Block;
+use crate::mechanism::hosted::{Hosted, Profile, stored_as};
 use crate::mechanism::{Applied, BasePrice, Market, Mechanism, Refusal, Setup, ensure, required, starting_price};
 use crate::units::{Amount, Gas, Millis, Price, saturate};
 
@@ -69,7 +70,7 @@ impl Initial {
 }
 
 /// The running rule.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 pub struct Acp176 {
     params: Params,
     time: Millis,
@@ -80,6 +81,16 @@ pub struct Acp176 {
     target: u64,
     base_fee: Option<Price>,
 }
+
+stored_as!(Acp176 => Stored {
+    params: Params,
+    time: Millis,
+    bucket: u64,
+    excess: u64,
+    target_excess: u64,
+    target: u64,
+    base_fee: Option<Price>,
+});
 
 /// The gas target that a target excess stands for.
 pub(crate) fn target_of(target_excess: u64) -> u64 {
@@ -164,6 +175,19 @@ impl Setup for Acp176 {
             rule.adopt(starting_price(block)?, block.capacity);
         }
         Ok(rule)
+    }
+}
+
+impl Hosted for Acp176 {
+    const PROFILE: Profile = Profile { priced_by_parent: false, ..Profile::EVM };
+
+    fn params(&self) -> Params {
+        self.params
+    }
+
+    fn retune(&mut self, params: &Params) -> Result<(), Refusal> {
+        self.params = *params;
+        Ok(())
     }
 }
 

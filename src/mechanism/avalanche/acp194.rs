@@ -24,6 +24,7 @@ use serde_json::json;
 use super::exponential::{excess_for, exponential};
 use super::{block_time, initial_time};
 use crate::event::Block;
+use crate::mechanism::hosted::{Hosted, Profile, stored_as};
 use crate::mechanism::{Applied, BasePrice, Market, Mechanism, Refusal, Setup, ensure, required, starting_price};
 use crate::units::{Amount, Gas, Millis, Price, Wide, saturate};
 
@@ -121,7 +122,7 @@ impl Initial {
 }
 
 /// The running rule.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 pub struct Acp194 {
     params: Params,
     time: Millis,
@@ -132,6 +133,15 @@ pub struct Acp194 {
     least_excess: u64,
     base_fee: Option<Price>,
 }
+
+stored_as!(Acp194 => Stored {
+    params: Params,
+    time: Millis,
+    clock: u128,
+    excess: u64,
+    least_excess: u64,
+    base_fee: Option<Price>,
+});
 
 /// ⌈value · numerator / denominator⌉; the product has at most 192 bits.
 fn scale_up(value: u128, numerator: u128, denominator: u128) -> U256 {
@@ -201,6 +211,19 @@ impl Setup for Acp194 {
         Self::check(params)?;
         let params = params.changed_by(block)?;
         Ok(Self::new(params, block_time(block, 0)?, params.excess_for(starting_price(block)?)))
+    }
+}
+
+impl Hosted for Acp194 {
+    const PROFILE: Profile = Profile { priced_by_parent: false, ..Profile::EVM };
+
+    fn params(&self) -> Params {
+        self.params
+    }
+
+    fn retune(&mut self, params: &Params) -> Result<(), Refusal> {
+        self.adopt(*params);
+        Ok(())
     }
 }
 

@@ -19,6 +19,7 @@ pub use super::rent::RentQuery;
 use super::rent::Schedule;
 use super::{block_time, initial_time};
 use crate::event::Block;
+use crate::mechanism::hosted::{Hosted, Profile, stored_as};
 use crate::mechanism::{Applied, BasePrice, Market, Mechanism, Refusal, Setup, ensure, required};
 use crate::units::{Amount, Gas, Millis, Price, integer, saturate};
 
@@ -83,13 +84,20 @@ impl Initial {
 }
 
 /// The running rule.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 pub struct Acp77 {
     params: Params,
     time: Millis,
     validators: u64,
     excess: u64,
 }
+
+stored_as!(Acp77 => Stored {
+    params: Params,
+    time: Millis,
+    validators: u64,
+    excess: u64,
+});
 
 impl Acp77 {
     /// What one validator pays over the next `seconds` at the present count, saturated to 64 bits.
@@ -144,6 +152,20 @@ impl Setup for Acp77 {
         Self::check(params)?;
         let excess = block.price.map_or(0, |price| params.excess_for(price));
         Ok(Self { params: *params, time: block_time(block, 0)?, validators: 0, excess })
+    }
+}
+
+impl Hosted for Acp77 {
+    const PROFILE: Profile = super::P_CHAIN;
+
+    fn params(&self) -> Params {
+        self.params
+    }
+
+    fn retune(&mut self, params: &Params) -> Result<(), Refusal> {
+        params.admit(self.validators)?;
+        self.params = *params;
+        Ok(())
     }
 }
 

@@ -6,9 +6,17 @@ pub mod acp77;
 pub mod exponential;
 mod rent;
 
-use super::{Refusal, ensure, required};
+use super::{Family, Profile, Refusal, ensure, required};
+use crate::admission::Admission;
 use crate::event::Block;
 use crate::units::Millis;
+
+const P_CHAIN: Profile = Profile {
+    family: Some(Family::PChain),
+    priced_by_parent: false,
+    admission: Admission::PRICE_ALONE,
+    ..Profile::EVM
+};
 
 const YEAR_2001_MS: Millis = 1_000_000_000_000;
 const YEAR_MS: Millis = 31_536_000_000;

@@ -16,6 +16,7 @@ use serde_json::json;
 
 use super::execution::{ExecutionRule, STARTING_PRICE, check_percent, fullness_percent, upstream_worst_case};
 use crate::event::Block;
+use crate::mechanism::hosted::{Hosted, Profile, stored_as};
 use crate::mechanism::{Applied, BasePrice, Market, Mechanism, Refusal, Setup};
 use crate::units::{Price, integer};
 
@@ -60,11 +61,16 @@ impl Initial {
 }
 
 /// The running rule.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct FuelV0 {
     params: Params,
     price: Price,
 }
+
+stored_as!(FuelV0 => Stored {
+    params: Params,
+    price: Price,
+});
 
 impl FuelV0 {
     fn rule(&self) -> ExecutionRule {
@@ -96,6 +102,19 @@ impl Setup for FuelV0 {
     /// Without a `price`, it starts as a new node does.
     fn anchor(params: &Params, block: &Block) -> Result<Self, Refusal> {
         Self::start(params, &Initial { exec_gas_price: block.price })
+    }
+}
+
+impl Hosted for FuelV0 {
+    const PROFILE: Profile = super::PROFILE;
+
+    fn params(&self) -> Params {
+        self.params
+    }
+
+    fn retune(&mut self, params: &Params) -> Result<(), Refusal> {
+        self.params = *params;
+        Ok(())
     }
 }
 

@@ -15,13 +15,14 @@
 //! # Ok::<(), feecast::mechanism::Refusal>(())
 //! ```
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 use serde_json::json;
 
 use super::execution::{STARTING_PRICE, check_height, fullness_percent, percent_of, upstream_worst_case};
 use super::unrecorded::Unrecorded;
 pub use super::v1_params::{Initial, Params};
-use crate::event::{Block, DaCosts};
+use crate::event::{Block, DaCosts, EventKind, Notice};
+use crate::mechanism::hosted::{Hosted, Profile, stored_as, unread};
 use crate::mechanism::{Applied, BasePrice, Market, Mechanism, Refusal, Setup, ensure, iterate, required};
 use crate::units::{Amount, Price, Signed, Wide, saturate};
 
@@ -35,7 +36,7 @@ enum SafetyMode {
 }
 
 /// The running rule. Every sum and product saturates, as upstream's do.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct FuelV1 {
     params: Params,
     scaled_exec_price: u64,
@@ -49,6 +50,20 @@ pub struct FuelV1 {
     activity: u16,
     unrecorded: Unrecorded,
 }
+
+stored_as!(FuelV1 => Stored {
+    params: Params,
+    scaled_exec_price: u64,
+    scaled_da_price: u64,
+    total_da_rewards: u128,
+    known_da_cost: u128,
+    projected_da_cost: u128,
+    da_cost_per_byte: u128,
+    last_profit: i128,
+    second_to_last_profit: i128,
+    activity: u16,
+    unrecorded: Unrecorded,
+});
 
 fn signed(value: u128) -> i128 {
     i128::try_from(value).unwrap_or(i128::MAX)
@@ -175,6 +190,31 @@ impl Setup for FuelV1 {
             rule.adopt(price);
         }
         Ok(rule)
+    }
+}
+
+impl Hosted for FuelV1 {
+    const PROFILE: Profile = Profile { takes: &[EventKind::Blocks, EventKind::DaCosts], ..super::PROFILE };
+
+    fn params(&self) -> Params {
+        self.params
+    }
+
+    fn retune(&mut self, params: &Params) -> Result<(), Refusal> {
+        let (from, to) = (u128::from(self.params.gas_price_factor.0), u128::from(params.gas_price_factor.0));
+        for scaled in [&mut self.scaled_exec_price, &mut self.scaled_da_price] {
+            *scaled = saturate(u128::from(*scaled) * to / from);
+        }
+        self.activity = self.activity.min(params.max_activity());
+        self.params = *params;
+        Ok(())
+    }
+
+    fn take(&mut self, notice: &Notice) -> Result<(), Refusal> {
+        match notice {
+            Notice::DaCosts(record) => self.record_da_costs(record),
+            other => Err(unread(other)),
+        }
     }
 }
 

@@ -4,25 +4,27 @@ use std::collections::VecDeque;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
+use crate::mechanism::hosted::stored_as;
 
 const PAGE_BLOCKS: usize = 500;
 /// With the open page, at least the newest 100,000 blocks are kept singly.
 const MAX_PAGES: usize = 200;
 
 /// Blocks that have left the pages, as one lump.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default)]
 struct Folded {
     newest: u32,
     blocks: u64,
     bytes: u128,
 }
 
+stored_as!(Folded => StoredLump { newest: u32, blocks: u64, bytes: u128 });
+
 /// Heights and sizes, oldest first. Full pages are shared, so a copy is cheap.
 ///
 /// Upstream's map grows without limit if no record comes. Here the oldest blocks are folded into a
 /// lump that still counts in full, and leaves with the record that covers its newest block.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct Unrecorded {
     folded: Option<Folded>,
     pages: VecDeque<Arc<Vec<(u32, u64)>>>,
@@ -31,6 +33,14 @@ pub struct Unrecorded {
     /// Under 2^32 blocks of under 2^64 bytes each.
     bytes: u128,
 }
+
+stored_as!(Unrecorded => Stored {
+    folded: Option<Folded>,
+    pages: VecDeque<Arc<Vec<(u32, u64)>>>,
+    open: Vec<(u32, u64)>,
+    blocks: u64,
+    bytes: u128,
+});
 
 impl Unrecorded {
     pub fn blocks(&self) -> u64 {

@@ -24,7 +24,9 @@ pub use curve::Curve;
 use ready_set::ReadySet;
 
 use super::{Applied, Market, Mechanism, Refusal, Setup, ensure};
-use crate::event::{Block, MempoolUpdate};
+use crate::admission::Admission;
+use crate::event::{Block, EventKind, MempoolUpdate, Notice};
+use crate::mechanism::hosted::{Family, Hosted, MarketKind, Profile, stored_as, unread};
 use crate::units::{Gas, Wide, integer};
 
 const FIRST_AVERAGE_MASS: u64 = 2036;
@@ -57,12 +59,18 @@ impl Default for Params {
 pub struct Initial {}
 
 /// The ready set and its running average mass. A copy shares the set, so it is cheap.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Kaspa {
     params: Params,
     ready: ReadySet,
     average_mass: f64,
 }
+
+stored_as!(Kaspa => Stored {
+    params: Params,
+    ready: ReadySet,
+    average_mass: f64,
+});
 
 impl Kaspa {
     /// Changes the ready set, in O(log n) a transaction.
@@ -154,6 +162,42 @@ impl Setup for Kaspa {
 
     fn anchor(params: &Params, _: &Block) -> Result<Self, Refusal> {
         Self::start(params, &Initial::default())
+    }
+}
+
+impl Hosted for Kaspa {
+    const PROFILE: Profile = Profile {
+        market: MarketKind::Lottery,
+        family: Some(Family::Kaspa),
+        takes: &[EventKind::Mempool],
+        priced_by_parent: false,
+        admission: Admission::PRICE_ALONE,
+    };
+
+    fn block_time(params: &Params) -> f64 {
+        (1.0 / params.blocks_per_second as f64).max(0.001)
+    }
+
+    fn params(&self) -> Params {
+        self.params
+    }
+
+    fn retune(&mut self, params: &Params) -> Result<(), Refusal> {
+        let (limit, average) = (params.max_block_mass, self.average_mass);
+        ensure!(limit.0 as f64 > average, "max_block_mass", "{limit} must be above the average mass, {average}");
+        self.params = *params;
+        Ok(())
+    }
+
+    fn take(&mut self, notice: &Notice) -> Result<(), Refusal> {
+        match notice {
+            Notice::Mempool(update) => self.update(update),
+            other => Err(unread(other)),
+        }
+    }
+
+    fn pool_size(&self) -> Option<usize> {
+        Some(self.transaction_count())
     }
 }
 

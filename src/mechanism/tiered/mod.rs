@@ -23,7 +23,9 @@ use serde_json::json;
 pub use params::{Params, PriceRule};
 
 use super::{Applied, Market, Mechanism, Refusal, Setup, ensure, required};
+use crate::admission::Admission;
 use crate::event::Block;
+use crate::mechanism::hosted::{Hosted, MarketKind, Profile, stored_as};
 
 /// A slice of the block.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -45,7 +47,7 @@ pub struct Tier {
 pub struct Initial {}
 
 /// The running rule.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Tiered {
     params: Params,
     /// Blocks applied, which is not the height.
@@ -53,6 +55,12 @@ pub struct Tiered {
     /// Never empty; the sizes add up to the block size.
     tiers: Vec<Tier>,
 }
+
+stored_as!(Tiered => Stored {
+    params: Params,
+    counter: u64,
+    tiers: Vec<Tier>,
+});
 
 impl Tiered {
     /// The tiers, fastest first.
@@ -127,6 +135,25 @@ impl Setup for Tiered {
 
     fn anchor(params: &Params, _: &Block) -> Result<Self, Refusal> {
         Self::start(params, &Initial::default())
+    }
+}
+
+impl Hosted for Tiered {
+    const PROFILE: Profile =
+        Profile { market: MarketKind::Tiers, family: None, admission: Admission::PRICE_ALONE, ..Profile::EVM };
+
+    fn params(&self) -> Params {
+        self.params.clone()
+    }
+
+    /// Every tier keeps its price and its delay.
+    fn retune(&mut self, params: &Params) -> Result<(), Refusal> {
+        let (count, most) = (self.tiers.len(), params.max_tiers);
+        ensure!(count <= most, "max_tiers", "{most} is below the {count} tiers that the chain has");
+        self.tiers[1..].iter_mut().for_each(|tier| tier.size = params.target_tx_count_per_tier);
+        self.tiers[0].size = params.block_size - params.target_tx_count_per_tier * (count as u64 - 1);
+        self.params = params.clone();
+        Ok(())
     }
 }
 

@@ -85,7 +85,7 @@ fn suggest(view: &View) -> SuggestedGasFees {
     let [high, medium, low] = BucketName::BY_DEADLINE.map(|name| GasApiLevel {
         suggested_max_priority_fee_per_gas: gwei(bid(view, name).tip.into()),
         suggested_max_fee_per_gas: gwei(bid(view, name).max_fee),
-        min_wait_time_estimate: milliseconds(view.spec.policy.seconds(1)),
+        min_wait_time_estimate: milliseconds(view.policy.seconds(1)),
         max_wait_time_estimate: milliseconds(view.estimate.buckets.get(name).within_seconds),
     });
     let records: Vec<&Record> = view.state.records(view.state.height, RANGE_BLOCKS).rev().collect();

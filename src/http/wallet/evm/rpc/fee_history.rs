@@ -3,10 +3,10 @@
 use serde::Serialize;
 use serde_json::Value;
 
-use super::methods::{BlockTag, quantity};
-use super::{CANNOT_ANSWER, INVALID_PARAMS, Quantity, RpcError, blobs};
+use super::params::{BlockTag, quantity};
+use super::{CANNOT_ANSWER, INVALID_PARAMS, Quantity, RpcError};
 use crate::chain::{Record, View};
-use crate::http::wallet::next_price;
+use crate::http::wallet::evm::next_price;
 
 const MAX_PERCENTILES: usize = 100;
 
@@ -28,6 +28,19 @@ pub struct FeeHistory {
     base_fee_per_blob_gas: Option<Vec<Quantity>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     blob_gas_used_ratio: Option<Vec<f64>>,
+}
+
+/// N + 1 fees and N ratios: zeros where there are no blobs, and nothing if any is unknown.
+fn blob_history(view: &View, records: &[&Record]) -> Option<(Vec<u64>, Vec<f64>)> {
+    let (schedule, last) = (&view.spec.blob_schedule, records.last()?);
+    let known = |record: &&Record| match &record.block {
+        block if schedule.has_no_blobs(block) => Some((0, 0.0)),
+        block => schedule.fee(block).zip(schedule.fullness(block)),
+    };
+    let (mut fees, ratios): (Vec<u64>, Vec<f64>) = records.iter().map(known).collect::<Option<_>>()?;
+    let next = || schedule.next_fee(&last.block, last.price.0, view.policy.block_time as u64);
+    fees.push(if schedule.has_no_blobs(&last.block) { 0 } else { next()? });
+    Some((fees, ratios))
 }
 
 impl Request {
@@ -60,10 +73,14 @@ impl Request {
         if newest > state.height {
             return Err(refuse(format!("request beyond head block: requested {newest}, head {}", state.height)));
         }
-        let records: Vec<&Record> = state.records(newest, self.count).collect();
+        // A reply dates its rows by counting from the oldest, so it cannot reach across a skipped height.
+        let in_a_row = state.records(newest, self.count).rev().zip((0..=newest).rev());
+        let mut records: Vec<&Record> =
+            in_a_row.map_while(|(record, height)| (record.block.height == height).then_some(record)).collect();
+        records.reverse();
         if records.is_empty() && self.count > 0 {
             return Err(refuse(format!(
-                "block {newest} is older than the {} blocks that are kept",
+                "block {newest} was skipped, or is older than the {} blocks that are kept",
                 state.history.len()
             )));
         }
@@ -78,11 +95,11 @@ impl Request {
             (!records.is_empty()).then(|| following.map_or_else(|| next_price(view), |record| record.price.0));
         let rewards = |record: &&Record| {
             // Unknown tips were at least what nodes admit, and a client would bid a 0 as it is.
-            let least = if record.block.used.is_some_and(|used| used.0 > 0) { view.spec.policy.min_tip } else { 0 };
+            let least = if record.block.used.is_some_and(|used| used.0 > 0) { view.policy.min_tip() } else { 0 };
             let reward = |percent: &f64| record.block.tip_percentile(*percent).map_or(least, |tip| tip.0).into();
             self.percentiles.iter().map(reward).collect()
         };
-        let (blob_fees, blob_gas_used_ratio) = blobs::history(&view.spec, &records).unzip();
+        let (blob_fees, blob_gas_used_ratio) = blob_history(view, &records).unzip();
         Ok(FeeHistory {
             oldest_block: records.first().map_or(0, |record| record.block.height).into(),
             reward: (!self.percentiles.is_empty()).then(|| records.iter().map(rewards).collect()),

@@ -63,7 +63,7 @@ pub async fn gas_station(State(app): State<Arc<App>>, uri: Uri) -> Reply {
         let tip = printable(bid.tip.into());
         StationLevel { max_priority_fee: Gwei(tip), max_fee: Gwei(printable(bid.max_fee - u128::from(bid.tip) + tip)) }
     });
-    let (estimated_base_fee, block_time) = (Gwei(next_price(view).into()), chain.spec.policy.block_time);
+    let (estimated_base_fee, block_time) = (Gwei(next_price(view).into()), view.policy.block_time);
     Ok(answer(
         chain,
         &GasStation { safe_low, standard, fast, estimated_base_fee, block_time, block_number: view.state.height },

@@ -1,9 +1,10 @@
 //! Ethereum JSON-RPC: the envelope, batches and errors. It answers from our own state, and is never
 //! a proxy.
 
-mod blobs;
 mod fee_history;
+mod header;
 mod methods;
+mod params;
 
 use std::borrow::Cow;
 use std::sync::Arc;

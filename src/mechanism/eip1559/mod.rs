@@ -1,6 +1,8 @@
 //! EIP-1559: the base fee rises after a block above its gas target and falls after one below.
 //! The [module above](super) has an example.
 
+mod inference;
+
 use ruint::aliases::U256;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
@@ -9,7 +11,8 @@ use super::{
     Applied, BasePrice, Market, Mechanism, Refusal, Setup, ensure, iterate, starting_price, usage_within_capacity,
 };
 use crate::event::Block;
-use crate::units::{Gas, Price, integer, saturate};
+use crate::mechanism::hosted::{Hosted, Profile, stored_as};
+use crate::units::{Gas, Price, integer, optional_integer, saturate};
 
 /// The gas limit that the bounds assume until a block has shown one.
 const ASSUMED_CAPACITY: u64 = 30_000_000;
@@ -29,11 +32,61 @@ pub struct Params {
     pub min_price: Price,
     /// Whether headers carry the three values above in `extraData`, as on the OP stack.
     pub op_stack: bool,
+    /// The gas target as a share of the gas limit, as on Polygon. It takes the place of `elasticity`.
+    #[serde(deserialize_with = "optional_integer", skip_serializing_if = "Option::is_none")]
+    pub target_percent: Option<u64>,
+    /// Whether use leaves the price alone: each block charges what the last one did.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub flat: bool,
+    /// Whether `min_price` holds under an OP-stack header from before Jovian, which has none.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub keeps_min_price: bool,
 }
 
 impl Default for Params {
     fn default() -> Self {
-        Self { elasticity: 2, denominator: 8, min_price: Price(0), op_stack: false }
+        Self {
+            elasticity: 2,
+            denominator: 8,
+            min_price: Price(0),
+            op_stack: false,
+            target_percent: None,
+            flat: false,
+            keeps_min_price: false,
+        }
+    }
+}
+
+impl Params {
+    fn target(&self, capacity: u64) -> u64 {
+        match self.target_percent {
+            Some(percent) => saturate(u128::from(capacity) * u128::from(percent) / 100),
+            None => capacity / self.elasticity,
+        }
+    }
+
+    /// The constants that a block leaves in force, its metered gas, and its gas target.
+    fn meter(&self, block: &Block) -> Result<(Self, u64, u64), Refusal> {
+        let (used, capacity) = usage_within_capacity(block)?;
+        let (params, jovian) = match &block.extra_data {
+            Some(extra_data) if self.op_stack => read_op_header(*self, &extra_data.0)?,
+            _ => (*self, false),
+        };
+        let footprint = block.blob_gas_used.filter(|_| jovian).unwrap_or_default().0;
+        ensure!(footprint <= capacity, "blobGasUsed", "{footprint} is above the block's capacity of {capacity}");
+        let target = params.target(capacity);
+        ensure!(
+            target > 0,
+            "capacity",
+            "{capacity} is below the elasticity of {}, which makes the gas target 0",
+            params.elasticity
+        );
+        Ok((params, used.max(footprint), target))
+    }
+
+    /// The base fee after a block that charged `price`.
+    fn price_after(&self, price: u64, used: u64, target: u64) -> u64 {
+        if self.flat { price.max(self.min_price.0) } else { next_base_fee(self, price, used, target) }
     }
 }
 
@@ -54,12 +107,18 @@ impl Initial {
 }
 
 /// The running rule.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Eip1559 {
     params: Params,
     price: Price,
     capacity: Gas,
 }
+
+stored_as!(Eip1559 => Stored {
+    params: Params,
+    price: Price,
+    capacity: Gas,
+});
 
 /// ⌊price · distance / (target · denominator)⌋, where each product of two u64 fits 128 bits.
 fn change(price: u64, distance: u64, target: u64, denominator: u64) -> u64 {
@@ -79,7 +138,7 @@ fn next_base_fee(params: &Params, price: u64, used: u64, target: u64) -> u64 {
 /// The parameters in an OP-stack header, and whether Jovian's metering applies.
 fn read_op_header(current: Params, extra_data: &[u8]) -> Result<(Params, bool), Refusal> {
     let (min_price, jovian) = match extra_data {
-        [0, _, _, _, _, _, _, _, _] => (Price(0), false),
+        [0, _, _, _, _, _, _, _, _] => (if current.keeps_min_price { current.min_price } else { Price(0) }, false),
         [1, rest @ ..] if rest.len() == 16 => (Price(big_endian(&rest[8..])), true),
         // Headers before Holocene hold no parameters.
         _ => return Ok((current, false)),
@@ -90,7 +149,7 @@ fn read_op_header(current: Params, extra_data: &[u8]) -> Result<(Params, bool), 
         "extraData",
         "it gives denominator {denominator} and elasticity {elasticity}, and neither may be 0"
     );
-    Ok((Params { elasticity, denominator, min_price, ..current }, jovian))
+    Ok((Params { elasticity, denominator, min_price, target_percent: None, flat: false, ..current }, jovian))
 }
 
 fn big_endian(bytes: &[u8]) -> u64 {
@@ -99,7 +158,7 @@ fn big_endian(bytes: &[u8]) -> u64 {
 
 impl Eip1559 {
     fn target(&self) -> u64 {
-        (self.capacity.0 / self.params.elasticity).max(1)
+        self.params.target(self.capacity.0).max(1)
     }
 }
 
@@ -113,6 +172,9 @@ impl Setup for Eip1559 {
     fn check(params: &Params) -> Result<(), Refusal> {
         ensure!(params.elasticity > 0, "elasticity", "0 is impossible; it must be at least 1");
         ensure!(params.denominator > 0, "denominator", "0 is impossible; it must be at least 1");
+        if let Some(percent) = params.target_percent {
+            ensure!((1..=100).contains(&percent), "target_percent", "{percent} lies outside 1 to 100");
+        }
         Ok(())
     }
 
@@ -128,33 +190,45 @@ impl Setup for Eip1559 {
     }
 }
 
+impl Hosted for Eip1559 {
+    const PROFILE: Profile = Profile::EVM;
+
+    fn params(&self) -> Params {
+        self.params
+    }
+
+    fn retune(&mut self, params: &Params) -> Result<(), Refusal> {
+        self.params = *params;
+        Ok(())
+    }
+
+    fn infer(&self, configured: &Params, recent: &[&Block]) -> Option<(Self, u32)> {
+        let (params, misses) = inference::better_params(&self.params, configured, recent)?;
+        let mut rule = Self { params, ..self.clone() };
+        rule.apply(recent.first()?).ok()?;
+        Some((rule, misses))
+    }
+}
+
 impl Mechanism for Eip1559 {
     fn apply(&mut self, block: &Block) -> Result<Applied, Refusal> {
-        let (used, capacity) = usage_within_capacity(block)?;
-        let (params, jovian) = match &block.extra_data {
-            Some(extra_data) if self.params.op_stack => read_op_header(self.params, &extra_data.0)?,
-            _ => (self.params, false),
-        };
-        let footprint = block.blob_gas_used.filter(|_| jovian).unwrap_or_default().0;
-        ensure!(footprint <= capacity, "blobGasUsed", "{footprint} is above the block's capacity of {capacity}");
-        let target = capacity / params.elasticity;
-        ensure!(
-            target > 0,
-            "capacity",
-            "{capacity} is below the elasticity of {}, which makes the gas target 0",
-            params.elasticity
-        );
-
-        let metered = used.max(footprint);
-        let applied = Applied { fullness: Some(metered as f64 / capacity as f64), ..Applied::new(self.price, block) };
-        let price = Price(next_base_fee(&params, applied.charged.0, metered, target));
-        *self = Self { params, price, capacity: Gas(capacity) };
+        let (params, metered, target) = self.params.meter(block)?;
+        let capacity = block.capacity.unwrap_or(self.capacity);
+        let applied = Applied { fullness: Some(metered as f64 / capacity.0 as f64), ..Applied::new(self.price, block) };
+        *self = Self { params, price: Price(params.price_after(applied.charged.0, metered, target)), capacity };
         Ok(applied)
     }
 
     fn variables(&self) -> serde_json::Value {
-        let Params { elasticity, denominator, min_price, .. } = self.params;
-        json!({"elasticity": elasticity, "denominator": denominator, "minPrice": min_price})
+        let Params { elasticity, denominator, min_price, target_percent, flat, .. } = self.params;
+        let mut variables = json!({"elasticity": elasticity, "denominator": denominator, "minPrice": min_price});
+        if let Some(percent) = target_percent {
+            variables["targetPercent"] = percent.into();
+        }
+        if flat {
+            variables["flat"] = true.into();
+        }
+        variables
     }
 
     fn market(&self) -> Market<'_> {
@@ -167,15 +241,19 @@ impl BasePrice for Eip1559 {
         self.price
     }
 
-    /// The target T rounds down, so a full block can be (E - 1)(T + 1) above it, not just (E - 1)T.
-    /// That ratio is greatest at the smallest target allowed for: half of the present one.
+    /// With E the gas limit over the target T, which rounds down, a full block is under E(T + 1) - T
+    /// above it; for a whole E, at most (E - 1)(T + 1). That is the greatest share of the smallest
+    /// target allowed for: half of the present one. A flat price gets the same bounds, since
+    /// somebody may move it.
     fn ceiling(&self, blocks: u32) -> Price {
-        let Params { elasticity, denominator, .. } = self.params;
-        if elasticity == 1 {
-            return self.price;
-        }
+        let Params { elasticity, denominator, target_percent, .. } = self.params;
         let target = (self.target() / 2).max(1);
-        let above = U256::from(elasticity - 1) * U256::from(target + 1);
+        let above = match target_percent {
+            None if elasticity == 1 => return self.price,
+            Some(100) => return self.price,
+            None => U256::from(elasticity - 1) * U256::from(target + 1),
+            Some(percent) => U256::from(target + 1) * U256::from(100) / U256::from(percent) - U256::from(target),
+        };
         let divisor = U256::from(target) * U256::from(denominator);
         let rise = |price: u64| (U256::from(price) * above / divisor).saturating_to::<u64>().max(1);
         Price(iterate(self.price.0, blocks, |price| price.saturating_add(rise(price))))
@@ -194,7 +272,11 @@ impl BasePrice for Eip1559 {
     }
 
     fn worst_case(&self, blocks: u32) -> Price {
-        let full = |price| next_base_fee(&self.params, price, self.capacity.0, self.target());
+        let full = |price| self.params.price_after(price, self.capacity.0, self.target());
         Price(iterate(self.price.0, blocks, full)).min(self.ceiling(blocks))
+    }
+
+    fn steepest_fall(&self, _block_ms: u64) -> Price {
+        Price(self.params.price_after(self.price.0, 0, 1))
     }
 }

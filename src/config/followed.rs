@@ -1,0 +1,96 @@
+//! Gives the nodes of `--follow` to a chain, once they have said what they are.
+
+use serde_json::{Value, json};
+
+use super::table::overlay;
+use super::{ChainConfig, Config, Endpoint};
+use crate::mechanism::{Refusal, ensure};
+
+/// Settings under this name reach whichever chain `--follow` finds.
+pub const FOLLOWED: &str = "followed";
+
+/// A chain that a node feeds.
+pub struct Found {
+    pub name: String,
+    /// Its entry in `chains`, if none is configured.
+    pub entry: Value,
+    pub former_name: Option<String>,
+}
+
+/// A variable's name has no case and no hyphen.
+fn same_name(a: &str, b: &str) -> bool {
+    a.replace('-', "_").eq_ignore_ascii_case(&b.replace('-', "_"))
+}
+
+impl Config {
+    /// `follow` holds the keys that the flags stand for. Their headers may also come from the settings.
+    pub fn nodes_of_flags(&self, follow: &Value) -> Result<Vec<Endpoint>, Refusal> {
+        let mut table = self.unplaced.get(FOLLOWED).cloned().unwrap_or_else(|| json!({}));
+        overlay(&mut table, follow.clone());
+        Endpoint::list(&table["follow"], &table["follow_headers"])
+    }
+
+    /// For the time until the nodes have answered.
+    pub fn without_unplaced(&self) -> Self {
+        Self { unplaced: super::Tables::default(), ..self.clone() }
+    }
+
+    /// The configured chain that a node is for: the one with its id or, where nodes have none, its mechanism.
+    fn taker(&self, found: &ChainConfig) -> Option<String> {
+        let fits = |chain: &ChainConfig| match found.spec.chain_id {
+            Some(id) if chain.spec.chain_id.is_some() || found.spec.profile().admission.tips => {
+                chain.spec.chain_id == Some(id)
+            }
+            _ => chain.follow.is_empty() && chain.spec.mechanism() == found.spec.mechanism(),
+        };
+        self.chains.iter().find(|(_, chain)| fits(chain)).map(|(name, _)| name.clone())
+    }
+
+    /// Adds each chain, or gives the nodes to a configured one. The first becomes the default unless
+    /// one is named, and they replace the presets unless those are kept. Returns what the operator
+    /// should hear.
+    pub fn add_followed(
+        &mut self,
+        found: Vec<Found>,
+        follow: &Value,
+        keep_presets: bool,
+    ) -> Result<Vec<String>, Refusal> {
+        let (mut notes, mut names) = (Vec::new(), Vec::new());
+        for Found { name, entry, former_name } in found {
+            let taker = self.taker(&ChainConfig::parse(&name, entry.clone())?);
+            let in_use = taker.is_none() && self.chains.contains_key(&name);
+            ensure!(!in_use, format!("chains.{name}"), "--follow needs this name for a chain with another id");
+            if taker.is_none() && entry["preset"].is_null() && !entry["chain_id"].is_null() {
+                notes.push(format!(
+                    "no configured chain has chain_id {}, so the node runs as {name}, and its rule is learned from its headers",
+                    entry["chain_id"]
+                ));
+            }
+            let is_ours = taker.is_none() || self.preset_chains;
+            let mut table = taker.as_ref().and_then(|name| self.tables.get(name)).cloned().unwrap_or(entry);
+            let name = taker.unwrap_or(name);
+            for wanted in [FOLLOWED].into_iter().chain(former_name.as_deref()).chain([name.as_str()]) {
+                let settings = self.unplaced.iter().filter(|(written, _)| same_name(written, wanted));
+                settings.for_each(|(_, settings)| overlay(&mut table, settings.clone()));
+                names.push(wanted.to_owned());
+            }
+            overlay(&mut table, follow.clone());
+            let chain =
+                ChainConfig::parse(&name, table).map_err(|refusal| refusal.within(&format!("chains.{name}")))?;
+            let former_name = former_name.filter(|former| is_ours && !self.chains.contains_key(former));
+            self.chains.insert(name.clone(), ChainConfig { former_name, ..chain });
+            if !self.default_is_named && !std::mem::replace(&mut self.default_is_followed, true) {
+                self.default_chain = Some(name);
+            }
+        }
+        if self.preset_chains && !keep_presets && !self.default_is_named {
+            self.chains.retain(|_, chain| !chain.follow.is_empty());
+        }
+        let unused = self.unplaced.keys().filter(|written| !names.iter().any(|name| same_name(written, name)));
+        notes
+            .extend(unused.map(|name| {
+                format!("`chains.{name}` names no mechanism and not the followed chain, so it is ignored")
+            }));
+        Ok(notes)
+    }
+}

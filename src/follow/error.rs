@@ -1,0 +1,40 @@
+use std::time::Duration;
+
+/// None holds a node's URL or its own words, since either can carry an API key.
+#[derive(Clone, Debug, thiserror::Error)]
+pub enum NodeError {
+    /// With the wait that it asked for.
+    #[error("the node is throttling us")]
+    Throttled(Option<Duration>),
+    /// It answered, and will not do this.
+    #[error("the node refused {method} with code {code}")]
+    Refused { method: &'static str, code: i64 },
+    /// It answered, but with nothing that we can use.
+    #[error("{0}")]
+    Unusable(String),
+    #[error("the node did not answer: {0}")]
+    Unreachable(String),
+}
+
+impl NodeError {
+    pub fn timed_out() -> Self {
+        Self::Unreachable("it timed out".into())
+    }
+
+    pub fn unreadable(method: &str) -> Self {
+        Self::Unusable(format!("the node's reply to {method} is unreadable"))
+    }
+
+    /// Whether the fault is this call's, so that another may work.
+    pub fn is_an_answer(&self) -> bool {
+        matches!(self, Self::Refused { .. } | Self::Unusable(_))
+    }
+}
+
+/// An optional call that the node turned down is done without.
+pub fn optional<T>(outcome: Result<T, NodeError>) -> Result<Option<T>, NodeError> {
+    match outcome {
+        Err(error) if error.is_an_answer() => Ok(None),
+        other => other.map(Some),
+    }
+}

@@ -1,0 +1,128 @@
+//! The calls that give an EVM node's identity and its headers.
+
+use std::ops::RangeInclusive;
+
+use serde_json::{Map, Value, json};
+
+use super::header::Fetched;
+use super::oddities;
+use crate::follow::NodeError;
+use crate::follow::error::optional;
+use crate::follow::link::Link;
+use crate::follow::source::Feed;
+use crate::units::{Amount, Height};
+
+pub const GET_BLOCK: &str = "eth_getBlockByNumber";
+pub const MAX_BATCH: usize = 32;
+/// So many good batches in a row earn a larger one.
+const BATCHES_TO_GROW: u32 = 32;
+
+pub fn quantity(value: u64) -> String {
+    format!("{value:#x}")
+}
+
+/// Nothing, if the node answers but not with a number.
+pub async fn number(link: &Link, method: &'static str) -> Result<Option<u64>, NodeError> {
+    Ok(optional(link.call::<Amount>(method, json!([])).await)?.flatten().map(|amount| amount.0))
+}
+
+/// The error is that of `eth_chainId`.
+pub async fn chain_id(link: &Link) -> Result<u64, NodeError> {
+    let error = match link.call::<Amount>("eth_chainId", json!([])).await {
+        Ok(Some(id)) => return Ok(id.0),
+        Ok(None) => NodeError::unreadable("eth_chainId"),
+        Err(error) if error.is_an_answer() => error,
+        Err(error) => return Err(error),
+    };
+    number(link, "net_version").await?.ok_or(error)
+}
+
+pub async fn latest(link: &Link) -> Result<Map<String, Value>, NodeError> {
+    link.call(GET_BLOCK, json!(["latest", false])).await?.ok_or_else(|| NodeError::unreadable(GET_BLOCK))
+}
+
+pub struct Node {
+    pub link: Link,
+    /// Providers limit a batch in many ways, so it shrinks after any failure.
+    batch: usize,
+    good_batches: u32,
+}
+
+impl Node {
+    pub fn new(link: Link) -> Self {
+        Self { link, batch: MAX_BATCH, good_batches: 0 }
+    }
+
+    /// Hosted nodes that hide this method do not serve while they sync.
+    pub async fn is_syncing(&self) -> Result<bool, NodeError> {
+        let status = optional(self.link.call::<Value>("eth_syncing", json!([])).await)?.flatten();
+        Ok(status.is_some_and(|status| status == true || !status["currentBlock"].is_null()))
+    }
+
+    /// The head as `eth_blockNumber` has it.
+    pub async fn counted_head(&self, feed: &Feed) -> Result<Option<Fetched>, NodeError> {
+        match number(&self.link, "eth_blockNumber").await? {
+            Some(height) => self.header(height, feed).await,
+            None => Ok(None),
+        }
+    }
+
+    pub async fn head(&self, feed: &Feed) -> Result<Fetched, NodeError> {
+        let error = match latest(&self.link).await.map(|json| Fetched::read(json, feed)) {
+            Ok(head) if head.number.is_some() => return Ok(head),
+            Ok(_) => NodeError::unreadable(GET_BLOCK),
+            Err(error) if error.is_an_answer() => error,
+            Err(error) => return Err(error),
+        };
+        self.counted_head(feed).await?.ok_or(error)
+    }
+
+    pub async fn header(&self, height: Height, feed: &Feed) -> Result<Option<Fetched>, NodeError> {
+        let json = optional(self.link.call(GET_BLOCK, json!([quantity(height), false])).await)?.flatten();
+        Ok(json.map(|json| placed(json, height, feed)))
+    }
+
+    /// Those of the blocks that the node has.
+    pub async fn headers(&mut self, heights: RangeInclusive<Height>, feed: &Feed) -> Result<Vec<Fetched>, NodeError> {
+        let (mut wanted, mut found) = (&heights.collect::<Vec<_>>()[..], Vec::new());
+        let mut throttled = 0;
+        while !wanted.is_empty() {
+            let (now, later) = wanted.split_at(self.batch.min(wanted.len()));
+            let params: Vec<Value> = now.iter().map(|height| json!([quantity(*height), false])).collect();
+            let answers = self.link.batch::<Map<String, Value>>(GET_BLOCK, &params).await;
+            // One call's error may mean a height with no block; many may mean too large a batch.
+            let failed =
+                answers.as_ref().map_or(true, |answers| answers.iter().filter(|answer| answer.is_err()).count() > 1);
+            if failed && now.len() > 1 {
+                // A limit on requests is met by waiting, so a first refusal is not put down to size.
+                throttled += u32::from(matches!(answers, Err(NodeError::Throttled(_))));
+                if throttled != 1 || !matches!(answers, Err(NodeError::Throttled(_))) {
+                    (self.batch, self.good_batches) = (now.len() / 2, 0);
+                    feed.note(oddities::BATCH);
+                }
+                match answers {
+                    Err(error @ (NodeError::Unreachable(_) | NodeError::Throttled(Some(_)))) => return Err(error),
+                    _ => continue,
+                }
+            }
+            let headers =
+                now.iter().zip(answers?).filter_map(|(height, answer)| Some(placed(answer.ok()??, *height, feed)));
+            found.extend(headers);
+            self.good_batches += u32::from(now.len() == self.batch);
+            if self.good_batches >= BATCHES_TO_GROW {
+                (self.batch, self.good_batches) = ((self.batch * 2).min(MAX_BATCH), 0);
+            }
+            (wanted, throttled) = (later, 0);
+        }
+        Ok(found)
+    }
+}
+
+fn placed(json: Map<String, Value>, height: Height, feed: &Feed) -> Fetched {
+    let mut fetched = Fetched::read(json, feed);
+    if fetched.number.is_some_and(|number| number != height) {
+        feed.note(oddities::NUMBER);
+    }
+    fetched.block.height = height;
+    fetched
+}

@@ -1,0 +1,56 @@
+//! The node's own advice, which is evidence of what it admits.
+
+use std::time::Duration;
+
+use tokio::time::{Instant, timeout};
+
+use super::node::number;
+use super::oddities;
+use crate::event::Block;
+use crate::follow::link::Link;
+use crate::follow::source::Feed;
+
+const INTERVAL: Duration = Duration::from_secs(2);
+const AFTER_FAILURE: Duration = Duration::from_secs(30);
+const PATIENCE: Duration = Duration::from_secs(1);
+
+#[derive(Clone, Copy, Default)]
+pub struct Suggestion {
+    tip: Option<u64>,
+    price: Option<u64>,
+}
+
+#[derive(Default)]
+pub struct Suggestions {
+    due: Option<Instant>,
+}
+
+impl Suggestions {
+    /// Nothing, unless it is time to ask.
+    pub async fn ask(&mut self, link: &Link, feed: &Feed) -> Suggestion {
+        if self.due.is_some_and(|due| due > Instant::now()) {
+            return Suggestion::default();
+        }
+        let ask = async |method| timeout(PATIENCE + 8 * link.gap(), number(link, method)).await.ok()?.ok()?;
+        let (tip, price) = tokio::join!(ask("eth_maxPriorityFeePerGas"), ask("eth_gasPrice"));
+        let failed = tip.is_none() && price.is_none();
+        if failed {
+            feed.note(oddities::NO_SUGGESTION);
+        }
+        self.due = Some(Instant::now() + if failed { AFTER_FAILURE } else { INTERVAL.max(20 * link.gap()) });
+        Suggestion { tip, price }
+    }
+}
+
+impl Suggestion {
+    /// It was made after `head`, and bears on `block` only by its tip unless that is the head.
+    pub fn note_on(self, block: &mut Block, head: &Block) {
+        let base_fee = head.price.unwrap_or_default().0;
+        let implied_tip = self.price.map(|price| price.saturating_sub(base_fee));
+        let is_head = block.height == head.height;
+        let notes = block.notes_mut();
+        // With no base fee, the whole price is a tip.
+        notes.suggested_tip = if base_fee == 0 { self.tip.max(implied_tip) } else { self.tip.or(implied_tip) };
+        notes.suggested_price = self.price.filter(|_| is_head);
+    }
+}

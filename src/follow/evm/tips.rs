@@ -1,0 +1,248 @@
+//! The tips of blocks, from whichever source works. None holds a header back for long.
+
+use std::time::Duration;
+
+use futures_util::future::join_all;
+use serde_json::value::RawValue;
+use serde_json::{Value, json};
+use tokio::time::{Instant, timeout};
+
+use super::header::Fetched;
+use super::node::{GET_BLOCK, quantity};
+use super::oddities;
+use crate::event::Block;
+use crate::follow::NodeError;
+use crate::follow::json_rpc::METHOD_NOT_FOUND;
+use crate::follow::link::Link;
+use crate::follow::source::Feed;
+use crate::input::node::{Payment, rewards, tips_of};
+use crate::units::{Amount, Height};
+
+/// Receipts are exact but large, so a longer run of blocks takes its tips from the fee history.
+const MAX_LIVE_BLOCKS: usize = 4;
+/// Without a fee history, only so many of the newest blocks are worth a call each.
+const MAX_SINGLE_BLOCKS: u64 = 32;
+/// The fee history names no senders and may be made up, so it is checked this often.
+const AUDIT_BLOCKS: u64 = 8;
+/// For each source, and for all of them together; a run of old blocks has longer.
+const LIVE_PATIENCE: Duration = Duration::from_secs(1);
+const LIVE_TOTAL: Duration = Duration::from_secs(2);
+const BACKFILL_FACTOR: u32 = 2;
+/// Behind a load balancer, the node that is asked for tips may not have the block yet.
+const LAG_RETRIES: u32 = 2;
+const LAG_WAIT: Duration = Duration::from_millis(100);
+const MAX_STRIKES: u32 = 6;
+const SHORT_REST: Duration = Duration::from_secs(30);
+const LONG_REST: Duration = Duration::from_secs(600);
+
+#[derive(Clone, Copy, PartialEq)]
+enum Way {
+    Receipts,
+    History,
+    /// Only receipts hold gas used, so these are weighted by gas limit.
+    Transactions,
+}
+
+#[derive(Default)]
+struct Standing {
+    strikes: u32,
+    rests_until: Option<Instant>,
+}
+
+#[derive(Default)]
+pub struct TipSources {
+    standings: [Standing; 3],
+    audited: Option<Height>,
+}
+
+fn lacks_tips(block: &Block) -> bool {
+    block.tips.is_none() && block.tip_percentiles.is_none() && block.used.is_some_and(|used| used.0 > 0)
+}
+
+impl TipSources {
+    fn is_ready(&self, way: Way) -> bool {
+        self.standings[way as usize].rests_until.is_none_or(|until| until <= Instant::now())
+    }
+
+    fn rest(&mut self, way: Way, time: Duration) {
+        self.standings[way as usize] = Standing { strikes: 0, rests_until: Some(Instant::now() + time) };
+    }
+
+    /// `head` is the height of the node's newest block.
+    pub async fn add(&mut self, blocks: &mut [Fetched], head: Height, link: &Link, feed: &Feed) {
+        let live = blocks.len() <= MAX_LIVE_BLOCKS;
+        let paced = link.gap() * 2 * (blocks.len().min(MAX_LIVE_BLOCKS) as u32 + 2);
+        let factor = if live { 1 } else { BACKFILL_FACTOR };
+        let attempt = Attempt {
+            link,
+            feed,
+            head,
+            patience: LIVE_PATIENCE * factor + paced,
+            deadline: Instant::now() + (LIVE_TOTAL + paced) * factor * factor,
+        };
+        let exact: &[Way] = if blocks.iter().any(|block| block.is_worst_case) {
+            &[Way::Transactions]
+        } else {
+            &[Way::Receipts, Way::Transactions]
+        };
+        let mut ways = exact.to_vec();
+        ways.insert(usize::from(live && exact.len() > 1), Way::History);
+        for retry in 0..=if live { LAG_RETRIES } else { 0 } {
+            if !blocks.iter().any(|fetched| lacks_tips(&fetched.block)) || !ways.iter().any(|way| self.is_ready(*way)) {
+                break;
+            }
+            if retry > 0 {
+                tokio::time::sleep(LAG_WAIT).await;
+            }
+            for way in &ways {
+                self.try_way(*way, blocks, &attempt).await;
+                if *way == Way::History {
+                    self.audit(blocks, exact, &attempt).await;
+                }
+            }
+        }
+        blocks.iter().filter(|fetched| lacks_tips(&fetched.block)).for_each(|_| feed.note(oddities::NO_TIPS));
+    }
+
+    async fn try_way(&mut self, way: Way, blocks: &mut [Fetched], attempt: &Attempt<'_>) {
+        let wanted = blocks.iter().filter(|fetched| attempt.wants(way, &fetched.block)).count();
+        let patience = attempt.patience.min(attempt.deadline.saturating_duration_since(Instant::now()));
+        if wanted == 0 || patience.is_zero() || !self.is_ready(way) {
+            return;
+        }
+        let outcome =
+            timeout(patience, attempt.fetch(way, blocks)).await.unwrap_or_else(|_| Err(NodeError::timed_out()));
+        let left = blocks.iter().filter(|fetched| attempt.wants(way, &fetched.block)).count();
+        let strikes = &mut self.standings[way as usize].strikes;
+        *strikes = if left < wanted { 0 } else { *strikes + 1 };
+        match outcome {
+            Err(NodeError::Refused { code: METHOD_NOT_FOUND, .. }) => self.rest(way, LONG_REST),
+            Err(NodeError::Unreachable(_)) if left == wanted => self.rest(way, SHORT_REST),
+            _ if *strikes >= MAX_STRIKES => self.rest(way, SHORT_REST),
+            _ => {}
+        }
+        if left > 0 {
+            attempt.feed.note(oddities::TIP_SOURCE);
+        }
+    }
+
+    /// Reads the newest block that has only percentiles in full, and drops them all if they are false.
+    async fn audit(&mut self, blocks: &mut [Fetched], exact: &[Way], attempt: &Attempt<'_>) {
+        let Some(index) = blocks.iter().rposition(|fetched| fetched.block.tip_percentiles.is_some()) else { return };
+        let height = blocks[index].block.height;
+        if self.audited.is_some_and(|audited| audited.abs_diff(height) < AUDIT_BLOCKS) {
+            return;
+        }
+        self.audited = Some(height);
+        let claimed = blocks[index].block.tip_percentiles.take();
+        for way in exact {
+            self.try_way(*way, &mut blocks[index..=index], &Attempt { head: height, ..*attempt }).await;
+        }
+        let sample = &mut blocks[index].block;
+        let median = claimed.as_ref().and_then(|claimed| claimed.percentile(50.0)).unwrap_or_default().0;
+        match sample.tip_percentile(0.0).zip(sample.tip_percentile(100.0)) {
+            None => (sample.tips, sample.tip_percentiles) = (None, claimed),
+            // Some nodes round their rewards, and they count senders that we leave out.
+            Some((least, most)) if (least.0 / 2..=most.0.saturating_mul(2)).contains(&median) => {}
+            Some(_) => {
+                attempt.feed.note(oddities::FALSE_HISTORY);
+                blocks.iter_mut().for_each(|fetched| fetched.block.tip_percentiles = None);
+                self.rest(Way::History, LONG_REST);
+            }
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Attempt<'a> {
+    link: &'a Link,
+    feed: &'a Feed,
+    head: Height,
+    patience: Duration,
+    deadline: Instant,
+}
+
+impl Attempt<'_> {
+    fn wants(&self, way: Way, block: &Block) -> bool {
+        lacks_tips(block) && (way == Way::History || self.head.saturating_sub(block.height) < MAX_SINGLE_BLOCKS)
+    }
+
+    /// What it got stays in the blocks, even if it fails or is given up.
+    async fn fetch(&self, way: Way, blocks: &mut [Fetched]) -> Result<(), NodeError> {
+        if way == Way::History {
+            return self.fetch_history(blocks).await;
+        }
+        let mut wanted: Vec<_> = blocks.iter_mut().rev().filter(|fetched| self.wants(way, &fetched.block)).collect();
+        for group in wanted.chunks_mut(MAX_LIVE_BLOCKS) {
+            let outcomes = join_all(group.iter_mut().map(|fetched| self.fetch_payments(way, fetched))).await;
+            if outcomes.iter().all(Result::is_err) {
+                return outcomes.into_iter().collect();
+            }
+        }
+        Ok(())
+    }
+
+    async fn fetch_payments(&self, way: Way, fetched: &mut Fetched) -> Result<(), NodeError> {
+        #[derive(serde::Deserialize)]
+        struct Body {
+            transactions: Vec<Box<RawValue>>,
+        }
+        let (height, block) = (quantity(fetched.block.height), &mut fetched.block);
+        let items: Option<Vec<Box<RawValue>>> = match way {
+            Way::Receipts => self.link.call("eth_getBlockReceipts", json!([height])).await?,
+            _ => self.link.call::<Body>(GET_BLOCK, json!([height, true])).await?.map(|body| body.transactions),
+        };
+        let items = items.unwrap_or_default();
+        let of_this_block = |payment: &Payment| {
+            payment
+                .block_hash
+                .as_deref()
+                .zip(block.hash.as_deref())
+                .is_none_or(|(theirs, ours)| theirs.eq_ignore_ascii_case(ours))
+        };
+        let read = |item: &RawValue| serde_json::from_str::<Payment>(item.get()).ok();
+        let payments: Vec<Payment> =
+            items.iter().filter_map(|item| read(item)).filter(Payment::is_whole).filter(of_this_block).collect();
+        let unusable = || NodeError::unreadable("a call for a block's transactions");
+        if payments.len() * 2 <= items.len() {
+            return Err(unusable());
+        } else if payments.len() < items.len() {
+            self.feed.note(oddities::TRANSACTION);
+        }
+        let tips = tips_of(&payments, block.price.ok_or_else(unusable)?, fetched.producer.as_deref());
+        block.tips = Some(tips.map_err(|_| unusable())?);
+        Ok(())
+    }
+
+    async fn fetch_history(&self, blocks: &mut [Fetched]) -> Result<(), NodeError> {
+        let Some((oldest, newest)) = blocks.first().zip(blocks.last()).map(|(a, b)| (a.block.height, b.block.height))
+        else {
+            return Ok(());
+        };
+        let percentiles: Vec<f64> = (0..=20).map(|step| f64::from(step * 5)).collect();
+        let params = json!([quantity(newest - oldest + 1), quantity(newest), percentiles]);
+        let history: Value = self.link.call("eth_feeHistory", params).await?.unwrap_or_default();
+        let number = |value: &Value| serde_json::from_value::<Amount>(value.clone()).ok().map(|amount| amount.0);
+        let (first, rows) =
+            (number(&history["oldestBlock"]).unwrap_or(oldest), history["reward"].as_array().map_or(0, Vec::len));
+        // Where heights are skipped, a history has a row for each block, or else one for each height.
+        let by_block = rows == blocks.len() && first == oldest;
+        for (place, Fetched { block, .. }) in
+            blocks.iter_mut().enumerate().filter(|(_, fetched)| lacks_tips(&fetched.block))
+        {
+            let by_height = block.height.checked_sub(first).and_then(|index| usize::try_from(index).ok());
+            let Some(index) = by_block.then_some(place).or(by_height) else { continue };
+            // A history names no hashes; a row with another base fee is of another branch.
+            let base_fee = number(&history["baseFeePerGas"][index]).zip(block.price);
+            if base_fee.is_none_or(|(theirs, ours)| theirs == ours.0)
+                && let Some((tips, mended)) = rewards(&history["reward"][index], &percentiles)
+            {
+                block.tip_percentiles = Some(tips);
+                if mended {
+                    self.feed.note(oddities::REWARD);
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,101 @@
+//! JSON-RPC 2.0 calls, singly and in batches.
+
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use serde_json::value::RawValue;
+use serde_json::{Value, json};
+
+use super::NodeError;
+use super::link::Link;
+
+pub const METHOD_NOT_FOUND: i64 = -32601;
+/// Alchemy, Infura, QuickNode and Cloudflare throttle with these, often inside an HTTP 200.
+const THROTTLE_CODES: [i64; 6] = [429, -32005, -32007, -32012, -32016, -32055];
+
+/// A null result is `None`.
+pub type Answer<T> = Result<Option<T>, NodeError>;
+
+#[derive(Deserialize)]
+struct Reply<'a> {
+    id: Option<Value>,
+    #[serde(borrow)]
+    result: Option<&'a RawValue>,
+    error: Option<Value>,
+}
+
+impl Reply<'_> {
+    fn answer<T: DeserializeOwned>(&self, method: &'static str) -> Answer<T> {
+        let Some(error) = &self.error else {
+            let read =
+                |result: &RawValue| serde_json::from_str(result.get()).map_err(|_| NodeError::unreadable(method));
+            return self.result.map(read).transpose();
+        };
+        let code = error["code"].as_i64().unwrap_or(0);
+        let message = error["message"].as_str().or(error.as_str()).unwrap_or_default().to_ascii_lowercase();
+        if THROTTLE_CODES.contains(&code) || message.contains("rate limit") || message.contains("too many requests") {
+            let backoff = error["data"]["rate"]["backoff_seconds"].as_f64();
+            return Err(NodeError::Throttled(
+                backoff.and_then(|seconds| std::time::Duration::try_from_secs_f64(seconds).ok()),
+            ));
+        }
+        Err(NodeError::Refused { method, code })
+    }
+
+    fn index(&self) -> Option<usize> {
+        let id = self.id.as_ref()?;
+        usize::try_from(id.as_u64().or_else(|| id.as_str()?.parse().ok())?).ok()
+    }
+}
+
+fn single<T: DeserializeOwned>(body: &[u8], method: &'static str) -> Answer<T> {
+    let not_json_rpc = |_| NodeError::Unusable(format!("the node's reply to {method} is not JSON-RPC"));
+    serde_json::from_slice::<Reply<'_>>(body).map_err(not_json_rpc)?.answer(method)
+}
+
+fn request(id: usize, method: &str, params: &Value) -> Value {
+    json!({"jsonrpc": "2.0", "id": id, "method": method, "params": params})
+}
+
+impl Link {
+    pub async fn call<T: DeserializeOwned>(&self, method: &'static str, params: Value) -> Answer<T> {
+        self.ask(method, &request(0, method, &params), |body| single(body, method)).await
+    }
+
+    /// An answer for each entry of `params`, in their order. An error is the whole batch's.
+    pub async fn batch<T: DeserializeOwned>(
+        &self,
+        method: &'static str,
+        params: &[Value],
+    ) -> Result<Vec<Answer<T>>, NodeError> {
+        let answers = if self.is_websocket() || params.len() == 1 {
+            futures_util::future::join_all(params.iter().map(|params| self.call(method, params.clone()))).await
+        } else {
+            let calls = params.iter().enumerate().map(|(id, params)| request(id, method, params)).collect();
+            self.ask(method, &calls, |body| read_batch(body, method, params.len())).await?
+        };
+        let fault = answers.iter().filter_map(|answer| answer.as_ref().err()).find(|error| !error.is_an_answer());
+        fault.cloned().map_or(Ok(answers), Err)
+    }
+}
+
+fn read_batch<T: DeserializeOwned>(
+    body: &[u8],
+    method: &'static str,
+    calls: usize,
+) -> Result<Vec<Answer<T>>, NodeError> {
+    let Ok(replies) = serde_json::from_slice::<Vec<Reply<'_>>>(body) else {
+        return Err(single::<Value>(body, method).err().unwrap_or(NodeError::unreadable(method)));
+    };
+    let mut answers: Vec<Option<Answer<T>>> = (0..calls).map(|_| None).collect();
+    for reply in replies {
+        match (reply.answer(method), reply.index().and_then(|index| answers.get_mut(index))) {
+            (Err(throttled @ NodeError::Throttled(_)), _) => return Err(throttled),
+            (answer, Some(slot)) => *slot = Some(answer),
+            (_, None) => {}
+        }
+    }
+    answers
+        .into_iter()
+        .collect::<Option<_>>()
+        .ok_or(NodeError::Unusable(format!("the node left calls of a batch of {method} unanswered")))
+}

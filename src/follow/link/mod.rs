@@ -1,0 +1,116 @@
+//! Requests to one node, over HTTP or a WebSocket: paced, and bounded in time and size.
+
+mod http;
+mod pacer;
+mod socket;
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use reqwest::{Client, Method, RequestBuilder, Url};
+use serde_json::Value;
+
+pub use http::http_client;
+use pacer::Pacer;
+pub use socket::Socket;
+
+use super::NodeError;
+use crate::config::Endpoint;
+
+const MAX_REPLY_BYTES: usize = 64 << 20;
+const CALL_TIMEOUT: Duration = Duration::from_secs(10);
+const HURRIED_TIMEOUT: Duration = Duration::from_secs(2);
+/// A throttled request is sent again this often, if the node asks for no longer a wait than this.
+const THROTTLE_RETRIES: u32 = 3;
+const SHORT_WAIT: Duration = Duration::from_secs(2);
+
+/// Set while there is another node to turn to, so that a silent one is given up soon.
+pub type Hurry = Arc<AtomicBool>;
+
+pub struct Link {
+    http: Client,
+    /// With `http` in the place of `ws`.
+    url: Url,
+    endpoint: Endpoint,
+    socket: tokio::sync::Mutex<Option<Arc<Socket>>>,
+    pacer: Pacer,
+    hurry: Hurry,
+}
+
+impl Link {
+    pub fn new(endpoint: &Endpoint, least_gap: Duration, hurry: Hurry) -> Result<Self, String> {
+        let mut url = endpoint.url.clone();
+        // Any of these four schemes can be set over any other.
+        let _ = url.set_scheme(&endpoint.url.scheme().replace("ws", "http"));
+        let (http, pacer) = (http_client(&url, 2 * CALL_TIMEOUT)?, Pacer::new(least_gap));
+        Ok(Self { http, url, endpoint: endpoint.clone(), socket: None.into(), pacer, hurry })
+    }
+
+    pub fn is_websocket(&self) -> bool {
+        self.endpoint.is_websocket()
+    }
+
+    /// The time that now lies between two requests.
+    pub fn gap(&self) -> Duration {
+        self.pacer.gap()
+    }
+
+    fn request(&self, method: Method, url: Url) -> RequestBuilder {
+        self.http.request(method, url).headers(self.endpoint.headers.clone())
+    }
+
+    /// The open socket, or a new one.
+    pub async fn socket(&self) -> Result<Arc<Socket>, NodeError> {
+        let mut kept = self.socket.lock().await;
+        let socket = match kept.take().filter(|socket| socket.is_open()) {
+            Some(socket) => socket,
+            None => Arc::new(self.in_time(Socket::open(self.request(Method::GET, self.url.clone()))).await?),
+        };
+        Ok(kept.insert(socket).clone())
+    }
+
+    async fn in_time<T>(&self, work: impl Future<Output = Result<T, NodeError>>) -> Result<T, NodeError> {
+        let patience = if self.hurry.load(Ordering::Relaxed) { HURRIED_TIMEOUT } else { CALL_TIMEOUT };
+        tokio::time::timeout(patience, work).await.unwrap_or_else(|_| Err(NodeError::timed_out()))
+    }
+
+    async fn send(&self, method: &'static str, request: &Value) -> Result<Vec<u8>, NodeError> {
+        if !self.is_websocket() {
+            return self
+                .in_time(http::exchange(self.request(Method::POST, self.url.clone()).json(request), method))
+                .await;
+        }
+        let socket = self.socket().await?;
+        let reply = self.in_time(socket.ask(request)).await;
+        if reply.is_err() {
+            // A dead peer looks like a slow one.
+            self.socket.lock().await.take_if(|kept| Arc::ptr_eq(kept, &socket));
+        }
+        reply
+    }
+
+    /// `read` makes sense of the reply, and may find that it is a throttling one.
+    pub async fn ask<T>(
+        &self,
+        method: &'static str,
+        request: &Value,
+        read: impl Fn(&[u8]) -> Result<T, NodeError>,
+    ) -> Result<T, NodeError> {
+        let mut retries = 0;
+        loop {
+            let set_out = self.pacer.turn().await;
+            match self.send(method, request).await.and_then(|reply| read(&reply)) {
+                Err(NodeError::Throttled(wait)) => {
+                    self.pacer.throttled(set_out, wait.unwrap_or_default().min(SHORT_WAIT));
+                    // A provider may count each call of a batch, so the same one might never pass.
+                    if retries == THROTTLE_RETRIES || request.is_array() || wait.is_some_and(|wait| wait > SHORT_WAIT) {
+                        return Err(NodeError::Throttled(wait));
+                    }
+                    retries += 1;
+                }
+                outcome => return outcome.inspect(|_| self.pacer.succeeded()),
+            }
+        }
+    }
+}

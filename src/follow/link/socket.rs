@@ -1,0 +1,119 @@
+//! A WebSocket to a node. Replies are matched to requests by their `id`, and a message without one is a push.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use futures_util::stream::{SplitSink, SplitStream};
+use futures_util::{SinkExt, StreamExt};
+use reqwest::header::{CONNECTION, SEC_WEBSOCKET_KEY, SEC_WEBSOCKET_VERSION, UPGRADE};
+use reqwest::{RequestBuilder, StatusCode, Upgraded};
+use serde::Deserialize;
+use serde_json::Value;
+use tokio::sync::{oneshot, watch};
+use tokio::task::JoinHandle;
+use tokio_tungstenite::WebSocketStream;
+use tokio_tungstenite::tungstenite::handshake::client::generate_key;
+use tokio_tungstenite::tungstenite::protocol::{Role, WebSocketConfig};
+use tokio_tungstenite::tungstenite::{Bytes, Message};
+
+use super::{MAX_REPLY_BYTES, http};
+use crate::follow::NodeError;
+
+type Stream = WebSocketStream<Upgraded>;
+
+#[derive(Default)]
+struct Waiting {
+    last_id: u64,
+    replies: HashMap<u64, oneshot::Sender<Bytes>>,
+    closed: bool,
+}
+
+fn lock(waiting: &Mutex<Waiting>) -> MutexGuard<'_, Waiting> {
+    waiting.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+pub struct Socket {
+    sink: tokio::sync::Mutex<SplitSink<Stream, Message>>,
+    waiting: Arc<Mutex<Waiting>>,
+    pushes: watch::Receiver<Bytes>,
+    reader: JoinHandle<()>,
+}
+
+fn closed() -> NodeError {
+    NodeError::Unreachable("the WebSocket closed".into())
+}
+
+async fn read(mut stream: SplitStream<Stream>, waiting: Arc<Mutex<Waiting>>, pushes: watch::Sender<Bytes>) {
+    #[derive(Deserialize)]
+    struct Addressed {
+        id: Option<u64>,
+    }
+    while let Some(Ok(message)) = stream.next().await {
+        if !message.is_text() && !message.is_binary() {
+            continue;
+        }
+        let data = message.into_data();
+        match serde_json::from_slice(&data) {
+            Ok(Addressed { id: Some(id) }) => drop(lock(&waiting).replies.remove(&id).map(|reply| reply.send(data))),
+            Ok(Addressed { id: None }) => drop(pushes.send_replace(data)),
+            Err(_) => {}
+        }
+    }
+    *lock(&waiting) = Waiting { closed: true, ..Waiting::default() };
+}
+
+impl Socket {
+    /// The handshake goes through the HTTP client, so TLS, proxies and headers work alike for both.
+    pub async fn open(request: RequestBuilder) -> Result<Self, NodeError> {
+        let request = request.header(CONNECTION, "Upgrade").header(UPGRADE, "websocket");
+        let request = request.header(SEC_WEBSOCKET_VERSION, "13").header(SEC_WEBSOCKET_KEY, generate_key());
+        let response = request.send().await.map_err(http::transport)?;
+        if response.status() != StatusCode::SWITCHING_PROTOCOLS {
+            return Err(match http::refusal(&response, "a WebSocket") {
+                throttled @ NodeError::Throttled(_) => throttled,
+                _ => NodeError::Unreachable(format!("it met the WebSocket handshake with HTTP {}", response.status())),
+            });
+        }
+        let limits =
+            WebSocketConfig::default().max_message_size(Some(MAX_REPLY_BYTES)).max_frame_size(Some(MAX_REPLY_BYTES));
+        let upgraded = response.upgrade().await.map_err(http::transport)?;
+        let (sink, stream) = Stream::from_raw_socket(upgraded, Role::Client, Some(limits)).await.split();
+        let (waiting, (pushed, pushes)) = (Arc::<Mutex<Waiting>>::default(), watch::channel(Bytes::new()));
+        Ok(Self { sink: sink.into(), reader: tokio::spawn(read(stream, waiting.clone(), pushed)), waiting, pushes })
+    }
+
+    pub fn is_open(&self) -> bool {
+        !lock(&self.waiting).closed
+    }
+
+    /// Sends an object under an `id` of our own.
+    pub async fn ask(&self, request: &Value) -> Result<Vec<u8>, NodeError> {
+        let ((answer, reply), mut request) = (oneshot::channel(), request.clone());
+        {
+            let mut waiting = lock(&self.waiting);
+            if waiting.closed {
+                return Err(closed());
+            }
+            waiting.last_id += 1;
+            let id = waiting.last_id;
+            request["id"] = id.into();
+            waiting.replies.retain(|_, answer| !answer.is_closed());
+            waiting.replies.insert(id, answer);
+        }
+        self.sink.lock().await.send(Message::text(request.to_string())).await.map_err(|_| closed())?;
+        reply.await.map(Vec::from).map_err(|_| closed())
+    }
+
+    /// Only the newest push is kept. The channel closes with the socket.
+    pub fn pushes(&self) -> watch::Receiver<Bytes> {
+        let mut pushes = self.pushes.clone();
+        pushes.mark_unchanged();
+        pushes
+    }
+}
+
+impl Drop for Socket {
+    fn drop(&mut self) {
+        self.reader.abort();
+    }
+}

@@ -1,0 +1,99 @@
+//! What a family of chains gives the driver, and what it is given to do so.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use super::NodeError;
+use super::link::Link;
+use crate::chain::{Change, State};
+use crate::config::{Found, Polling};
+use crate::service::{LiveChain, WriteError, now_ms};
+use crate::units::Height;
+
+/// One node of one chain. It keeps no blocks: each round starts from the chain's published state, so
+/// a restart, another node and a second follower need no special care. Any call may be given up midway.
+pub trait Source: Send + Sync + Sized + 'static {
+    fn new(link: Link) -> Self;
+
+    /// The chains that such a node feeds, for `--follow`. It fails if the node is of another family.
+    fn identify(link: &Link) -> impl Future<Output = Result<Vec<Found>, NodeError>> + Send;
+
+    /// Whether the node is on our chain.
+    fn check(&self, feed: &Feed) -> impl Future<Output = Result<(), NodeError>> + Send;
+
+    /// How far the node is, where its chain has heights.
+    fn height(&self, feed: &Feed) -> impl Future<Output = Result<Option<Height>, NodeError>> + Send;
+
+    /// Writes what the node has that the chain lacks. The check has passed since the last fault.
+    fn round(&mut self, feed: &Feed) -> impl Future<Output = Result<(), NodeError>> + Send;
+
+    /// Returns when it is time for the next round.
+    fn rest(&mut self, interval: Duration) -> impl Future<Output = ()> + Send {
+        tokio::time::sleep(interval)
+    }
+}
+
+/// A kind of value that we did without, or mended: its label in the metric, and what the log says once.
+#[derive(Clone, Copy)]
+pub struct Oddity(pub &'static str, pub &'static str);
+
+/// The chain that the sources write to.
+pub struct Feed {
+    pub chain: Arc<LiveChain>,
+    pub polling: Polling,
+    /// What the first node said that its chain is, where no setting says.
+    network: OnceLock<String>,
+    advanced: AtomicBool,
+}
+
+impl From<WriteError> for NodeError {
+    fn from(error: WriteError) -> Self {
+        Self::Unusable(format!("what the node gave was not taken: {error}"))
+    }
+}
+
+impl Feed {
+    pub fn new(chain: Arc<LiveChain>, polling: Polling) -> Self {
+        let network = chain.spec.chain_id.map_or_else(OnceLock::new, |id| format!("chain id {id}").into());
+        Self { chain, polling, network, advanced: false.into() }
+    }
+
+    pub fn state(&self) -> Option<Arc<State>> {
+        self.chain.current().map(|published| published.view.state.clone())
+    }
+
+    pub fn note(&self, Oddity(kind, what): Oddity) {
+        if self.chain.count_oddity(kind) == 1 {
+            tracing::warn!(chain = self.chain.spec.name, kind, "{what}; more of this kind are only counted");
+        }
+    }
+
+    /// Every node of a chain must be on one network.
+    pub fn check_network(&self, theirs: String) -> Result<(), NodeError> {
+        match self.network.get_or_init(|| theirs.clone()) {
+            ours if *ours == theirs => Ok(()),
+            ours => Err(NodeError::Unusable(format!(
+                "the node has {theirs}, but this chain has {ours}; change `follow` or `chain_id`"
+            ))),
+        }
+    }
+
+    pub async fn write(&self, change: Change) -> Result<(), WriteError> {
+        self.chain.write(change).await.inspect(|()| self.advanced.store(true, Ordering::Relaxed))
+    }
+
+    /// Whether anything was written since the last call.
+    pub(super) fn take_advanced(&self) -> bool {
+        self.advanced.swap(false, Ordering::Relaxed)
+    }
+
+    /// Whether the chain has been silent for long enough to be told that it is only idle.
+    pub fn wants_heartbeat(&self) -> bool {
+        self.chain.current().is_none_or(|published| {
+            let view = &published.view;
+            let due_ms = ((2000.0 * view.policy.block_time) as u64).max(1000).min(view.stale_after_ms / 3);
+            view.alive_at_ms.is_none_or(|alive| now_ms().saturating_sub(alive) >= due_ms)
+        })
+    }
+}

@@ -1,0 +1,13 @@
+//! The formats that Kaspa's wallets speak.
+
+mod rest;
+
+use utoipa_axum::routes;
+
+use super::answer;
+use crate::http::Api;
+use crate::http::openapi::per_chain;
+
+pub fn routes() -> Api {
+    per_chain([routes!(rest::fee_estimate)])
+}

@@ -1,0 +1,3 @@
+//! What a chain charges on top of its gas.
+
+pub mod blobs;

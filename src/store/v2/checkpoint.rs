@@ -1,0 +1,118 @@
+//! A chain's state at one moment, as format 2 keeps it.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use serde_json::value::{RawValue, to_raw_value};
+
+use super::steps::{Record, Regime};
+use crate::chain::{ChainSpec, State};
+use crate::estimate::price_record::Span;
+use crate::estimate::{Outcome, Scoreboard, Scorecard, Tally};
+use crate::units::Height;
+
+#[derive(Serialize, Deserialize)]
+pub struct Checkpoint {
+    regime: Regime,
+    height: Height,
+    drift: u64,
+    history: Vec<Record>,
+    prices: Vec<Prices>,
+    scored_rounds: u64,
+    scores: [Score; 4],
+    /// It is no part of the format: whatever cannot be used is derived again.
+    estimator: Option<Cache>,
+}
+
+/// A span's first height, time and price; its blocks; its least price and the sum of all.
+#[derive(Serialize, Deserialize)]
+struct Prices(Height, Option<u64>, u64, u32, u64, u128);
+
+/// A bid's cap and tip; its blocks left and waited; what it paid; the least entry price; its support.
+#[derive(Serialize, Deserialize)]
+struct OpenBid(u64, u64, u32, u32, Option<u64>, u64, bool);
+
+#[derive(Serialize, Deserialize)]
+struct Score {
+    open: Vec<OpenBid>,
+    samples: u64,
+    hits: u64,
+    paid: u128,
+    least: u128,
+    waited: u64,
+    unsupported: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Cache {
+    tag: String,
+    state: Box<RawValue>,
+}
+
+impl From<&Scorecard> for Score {
+    fn from(card: &Scorecard) -> Self {
+        let open = |bid: &Outcome| {
+            OpenBid(bid.max_fee, bid.tip, bid.blocks_left, bid.waited, bid.paid, bid.least, bid.supported)
+        };
+        let Tally { samples, hits, paid, least, waited, unsupported } = card.tally;
+        Self { open: card.open.iter().map(open).collect(), samples, hits, paid, least, waited, unsupported }
+    }
+}
+
+impl From<Score> for Scorecard {
+    fn from(Score { open, samples, hits, paid, least, waited, unsupported }: Score) -> Self {
+        let bid = |OpenBid(max_fee, tip, blocks_left, waited, paid, least, supported)| Outcome {
+            max_fee,
+            tip,
+            blocks_left,
+            waited,
+            paid,
+            least,
+            supported,
+        };
+        Self {
+            open: open.into_iter().map(bid).collect(),
+            tally: Tally { samples, hits, paid, least, waited, unsupported },
+        }
+    }
+}
+
+impl Checkpoint {
+    pub fn new(state: &State, estimator_tag: &str) -> Self {
+        let prices = |span: &Span| Prices(span.height, span.seconds, span.opening, span.blocks, span.least, span.total);
+        Self {
+            regime: (&state.regime).into(),
+            height: state.height,
+            drift: state.drift,
+            history: state.history.iter().map(|record| (&**record).into()).collect(),
+            prices: state.prices.spans().map(prices).collect(),
+            scored_rounds: state.scores.rounds,
+            scores: state.scores.cards.each_ref().map(Score::from),
+            estimator: to_raw_value(&state.estimator).ok().map(|state| Cache { tag: estimator_tag.into(), state }),
+        }
+    }
+
+    pub fn into_working(self, spec: &ChainSpec, estimator_tag: &str) -> State {
+        let span = |Prices(height, seconds, opening, blocks, least, total)| Span {
+            height,
+            seconds,
+            opening,
+            blocks,
+            least,
+            total,
+        };
+        let mut state = State {
+            history: self.history.into_iter().map(|record| Arc::new(record.into())).collect(),
+            prices: self.prices.into_iter().map(span).collect(),
+            scores: Scoreboard { rounds: self.scored_rounds, cards: self.scores.map(Scorecard::from) },
+            drift: self.drift,
+            ..State::new(self.regime.into(), self.height)
+        };
+        let cache = self.estimator.filter(|cache| cache.tag == estimator_tag);
+        match cache.and_then(|cache| serde_json::from_str(cache.state.get()).ok()) {
+            Some(estimator) => state.estimator = estimator,
+            None => state.rebuild_estimator(spec),
+        }
+        state
+    }
+}

@@ -1,0 +1,211 @@
+//! Blocks, notices and changes of rule, as format 2 keeps them.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use crate::chain::{self, Advice};
+use crate::estimate::{self, Feerate, Sale};
+use crate::event::{self, Block, DaCosts, MempoolUpdate, NodeNotes, Payer};
+use crate::mechanism::{AnyParams, AnyRule};
+use crate::units::{Price, Wide};
+
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Regime {
+    rule: AnyRule,
+    /// It says what the rule was set under, so that a change can be noticed. No schedule is stored.
+    configured: AnyParams,
+    misses: u32,
+}
+
+impl From<&chain::Regime> for Regime {
+    fn from(regime: &chain::Regime) -> Self {
+        Self { rule: regime.rule.clone(), configured: regime.configured.clone(), misses: regime.misses }
+    }
+}
+
+impl From<Regime> for chain::Regime {
+    fn from(stored: Regime) -> Self {
+        Self { rule: stored.rule, configured: stored.configured, misses: stored.misses }
+    }
+}
+
+#[derive(Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+struct Notes {
+    #[serde(skip_serializing_if = "is_default")]
+    suggested_tip: Option<u64>,
+    #[serde(skip_serializing_if = "is_default")]
+    suggested_price: Option<u64>,
+    #[serde(skip_serializing_if = "is_default")]
+    after_gap: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    legacy: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    reanchor: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    fee_divisor: Option<u64>,
+    #[serde(skip_serializing_if = "is_default")]
+    reading: Option<Value>,
+}
+
+impl From<NodeNotes> for Notes {
+    fn from(notes: NodeNotes) -> Self {
+        let NodeNotes { suggested_tip, suggested_price, after_gap, legacy, reanchor, fee_divisor, reading } = notes;
+        Self { suggested_tip, suggested_price, after_gap, legacy, reanchor, fee_divisor, reading }
+    }
+}
+
+impl From<Notes> for NodeNotes {
+    fn from(notes: Notes) -> Self {
+        let Notes { suggested_tip, suggested_price, after_gap, legacy, reanchor, fee_divisor, reading } = notes;
+        Self { suggested_tip, suggested_price, after_gap, legacy, reanchor, fee_divisor, reading }
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Record {
+    block: Arc<Block>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    node: Option<Notes>,
+    /// The number of the block's tips, and the digest and the tip of each of its cheapest senders.
+    #[serde(default, skip_serializing_if = "is_default")]
+    payers: Option<(usize, Vec<(u64, u64)>)>,
+    charged: u64,
+    /// Where it differs.
+    #[serde(default, skip_serializing_if = "is_default")]
+    computed: Option<u64>,
+    clearing_tip: u64,
+    #[serde(default, skip_serializing_if = "is_default")]
+    unsupported: bool,
+    fullness: Option<f64>,
+    /// Each price, and the room at it.
+    #[serde(default, skip_serializing_if = "is_default")]
+    sales: Vec<(f64, Option<u64>)>,
+    /// The feerate, cap and tip of priority, normal, low and patient.
+    advice: [(f64, Option<u128>, Option<u64>); 4],
+}
+
+impl From<&chain::Record> for Record {
+    fn from(record: &chain::Record) -> Self {
+        let payers = |tips: &event::Tips| {
+            (tips.count(), tips.cheapest_senders().iter().map(|payer| (payer.sender, payer.tip)).collect())
+        };
+        let advice =
+            |advice: Advice| (advice.feerate.real(), advice.max_fee.map(|cap| cap.0), advice.tip.map(|tip| tip.0));
+        Self {
+            block: record.block.clone(),
+            node: record.block.notes.as_deref().cloned().map(Notes::from),
+            payers: record.block.tips.as_ref().map(payers),
+            charged: record.price.0,
+            computed: (record.computed != record.price).then_some(record.computed.0),
+            clearing_tip: record.clearing_tip.0,
+            unsupported: !record.supported,
+            fullness: record.fullness,
+            sales: record.sales.iter().map(|sale| (sale.price, sale.room)).collect(),
+            advice: record.advice.unpack().map(advice),
+        }
+    }
+}
+
+impl From<Record> for chain::Record {
+    fn from(mut stored: Record) -> Self {
+        let block = Arc::make_mut(&mut stored.block);
+        block.notes = stored.node.map(|notes| Box::new(notes.into()));
+        if let Some((count, payers)) = stored.payers {
+            let payers = payers.into_iter().map(|(sender, tip)| Payer { sender, tip }).collect();
+            block.tips = block.tips.take().map(|tips| tips.paid_by(count, payers));
+        }
+        let advice = |(feerate, max_fee, tip): (f64, Option<u128>, Option<u64>)| Advice {
+            feerate: Feerate::new(feerate),
+            max_fee: max_fee.map(Wide),
+            tip: tip.map(Price),
+        };
+        Self {
+            block: stored.block,
+            price: Price(stored.charged),
+            computed: Price(stored.computed.unwrap_or(stored.charged)),
+            clearing_tip: Price(stored.clearing_tip),
+            supported: !stored.unsupported,
+            fullness: stored.fullness,
+            sales: stored.sales.into_iter().map(|(price, room)| Sale { price, room }).collect(),
+            advice: stored.advice.map(advice).into(),
+        }
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Scoring {
+    Deadlines([u32; 4]),
+    Verdicts([bool; 3]),
+    Unscored,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Action {
+    Block {
+        record: Box<Record>,
+        scoring: Scoring,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        after: Option<Box<Regime>>,
+    },
+    Mempool(Arc<MempoolUpdate>),
+    DaCosts(DaCosts),
+    Reading(Value),
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Step {
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    before: Option<Box<Regime>>,
+    action: Action,
+}
+
+impl From<&chain::Step> for Step {
+    fn from(step: &chain::Step) -> Self {
+        let regime = |regime: &Option<Arc<chain::Regime>>| regime.as_deref().map(|regime| Box::new(regime.into()));
+        let action = match &step.action {
+            chain::Action::Block { record, scoring, after } => Action::Block {
+                record: Box::new((&**record).into()),
+                scoring: match *scoring {
+                    estimate::Scoring::Deadlines(blocks) => Scoring::Deadlines(blocks),
+                    estimate::Scoring::Verdicts(hits) => Scoring::Verdicts(hits),
+                    estimate::Scoring::Unscored => Scoring::Unscored,
+                },
+                after: regime(after),
+            },
+            chain::Action::Notice(event::Notice::Mempool(update)) => Action::Mempool(update.clone()),
+            chain::Action::Notice(event::Notice::DaCosts(record)) => Action::DaCosts(DaCosts::clone(record)),
+            chain::Action::Notice(event::Notice::Reading(reading)) => Action::Reading(reading.clone()),
+        };
+        Self { before: regime(&step.before), action }
+    }
+}
+
+impl From<Step> for chain::Step {
+    fn from(stored: Step) -> Self {
+        let regime = |regime: Option<Box<Regime>>| regime.map(|regime| Arc::new((*regime).into()));
+        let action = match stored.action {
+            Action::Block { record, scoring, after } => chain::Action::Block {
+                record: Arc::new((*record).into()),
+                scoring: match scoring {
+                    Scoring::Deadlines(blocks) => estimate::Scoring::Deadlines(blocks),
+                    Scoring::Verdicts(hits) => estimate::Scoring::Verdicts(hits),
+                    Scoring::Unscored => estimate::Scoring::Unscored,
+                },
+                after: regime(after),
+            },
+            Action::Mempool(update) => chain::Action::Notice(event::Notice::Mempool(update)),
+            Action::DaCosts(record) => chain::Action::Notice(event::Notice::DaCosts(record.into())),
+            Action::Reading(reading) => chain::Action::Notice(event::Notice::Reading(reading)),
+        };
+        Self { before: regime(stored.before), action }
+    }
+}
