@@ -20,16 +20,16 @@ services:
   feecast3: { <<: *replica, ports: ["8083:8080"] }
   nats1:
     <<: *nats
-    command: -js -sd /data -n nats1 --cluster_name feecast --cluster nats://0.0.0.0:6222 --routes nats://nats2:6222,nats://nats3:6222
-    volumes: ["nats1:/data"]
+    command: -c /etc/nats/sync.conf -js -sd /data -n nats1 --cluster_name feecast --cluster nats://0.0.0.0:6222 --routes nats://nats2:6222,nats://nats3:6222
+    volumes: ["nats1:/data", "./nats.conf:/etc/nats/sync.conf:ro"]
   nats2:
     <<: *nats
-    command: -js -sd /data -n nats2 --cluster_name feecast --cluster nats://0.0.0.0:6222 --routes nats://nats1:6222,nats://nats3:6222
-    volumes: ["nats2:/data"]
+    command: -c /etc/nats/sync.conf -js -sd /data -n nats2 --cluster_name feecast --cluster nats://0.0.0.0:6222 --routes nats://nats1:6222,nats://nats3:6222
+    volumes: ["nats2:/data", "./nats.conf:/etc/nats/sync.conf:ro"]
   nats3:
     <<: *nats
-    command: -js -sd /data -n nats3 --cluster_name feecast --cluster nats://0.0.0.0:6222 --routes nats://nats1:6222,nats://nats2:6222
-    volumes: ["nats3:/data"]
+    command: -c /etc/nats/sync.conf -js -sd /data -n nats3 --cluster_name feecast --cluster nats://0.0.0.0:6222 --routes nats://nats1:6222,nats://nats2:6222
+    volumes: ["nats3:/data", "./nats.conf:/etc/nats/sync.conf:ro"]
 
 volumes:
   nats1:

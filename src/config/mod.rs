@@ -4,6 +4,7 @@ mod chain;
 mod layers;
 mod presets;
 mod sections;
+mod storage;
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -14,7 +15,8 @@ use serde_json::Value;
 pub use chain::{ChainConfig, Polling, parse_node_url};
 pub use layers::read_table;
 pub use presets::preset_for_chain_id;
-pub use sections::{Limits, Log, LogFormat, Nats, Secret, Server, Storage};
+pub use sections::{Limits, Log, LogFormat, Secret, Server};
+pub use storage::{Nats, NatsIdentity, Storage};
 
 use crate::mechanism::{Refusal, ensure, from_json_value};
 
@@ -46,7 +48,7 @@ pub struct Config {
 struct Written {
     default_chain: Option<String>,
     server: sections::WrittenServer,
-    storage: sections::WrittenStorage,
+    storage: storage::WrittenStorage,
     limits: Limits,
     log: Log,
     chains: BTreeMap<String, Value>,

@@ -1,4 +1,4 @@
-//! The tables besides `chains`.
+//! The tables besides `chains` and `storage`.
 
 use std::fmt;
 use std::net::{SocketAddr, ToSocketAddrs};
@@ -7,7 +7,6 @@ use std::time::Duration;
 
 use serde::{Deserialize, Deserializer, de};
 
-use super::check_name;
 use crate::input::text;
 use crate::mechanism::{Refusal, ensure};
 
@@ -74,51 +73,6 @@ impl WrittenServer {
             ensure!(sendable, field, "the token must be printable ASCII with no spaces, and not empty");
         }
         Ok(Server { listen, ingest_token })
-    }
-}
-
-#[derive(Clone, Debug)]
-pub enum Storage {
-    Memory,
-    Disk(PathBuf),
-    Nats(Nats),
-}
-
-#[derive(Clone, Debug)]
-pub struct Nats {
-    pub url: Secret,
-    pub stream: String,
-    pub replicas: Option<usize>,
-}
-
-#[derive(Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub(super) struct WrittenStorage {
-    dir: Option<PathBuf>,
-    nats_url: Option<Secret>,
-    nats_stream: Option<String>,
-    nats_replicas: Option<usize>,
-}
-
-impl WrittenStorage {
-    /// An empty value counts as absent, so that a variable can undo a file's or an image's.
-    pub fn check(self) -> Result<Storage, Refusal> {
-        let stream = self.nats_stream.unwrap_or_else(|| "feecast".into());
-        check_name(&stream, "nats_stream")?;
-        let replicas = self.nats_replicas;
-        ensure!(replicas.is_none_or(|count| (1..=5).contains(&count)), "nats_replicas", "it must lie in 1 to 5");
-        match (self.dir.filter(|dir| !dir.as_os_str().is_empty()), self.nats_url.filter(|url| !url.0.is_empty())) {
-            (None, None) => Ok(Storage::Memory),
-            (Some(dir), None) => Ok(Storage::Disk(dir)),
-            (None, Some(url)) => {
-                let readable = url.0.split(',').all(|server| server.trim().parse::<async_nats::ServerAddr>().is_ok());
-                ensure!(readable, "nats_url", "it is not a list of URLs such as nats://127.0.0.1:4222");
-                Ok(Storage::Nats(Nats { url, stream, replicas }))
-            }
-            (Some(_), Some(_)) => {
-                Err(Refusal::new("nats_url", "give it or `dir`, not both; an empty `dir` counts as none"))
-            }
-        }
     }
 }
 

@@ -39,6 +39,11 @@ pub trait Journal: Send {
     /// As [`append`](Self::append), for an entry that stands for the whole log.
     fn compact(&mut self, position: Position, snapshot: &[u8]) -> Result<Position, JournalError>;
 
+    /// Whether the log needs a snapshot now: it is running out of room, or has lost its beginning.
+    fn wants_snapshot(&self) -> bool {
+        false
+    }
+
     /// What an operator can do when this log does not fit the configuration, or is damaged.
     fn remedy(&self) -> String;
 }
@@ -46,7 +51,7 @@ pub trait Journal: Send {
 pub enum Store {
     Memory,
     Disk(disk::Directory),
-    Nats(Box<nats::Cluster>),
+    Nats(nats::Cluster),
 }
 
 impl Store {
@@ -54,7 +59,7 @@ impl Store {
         Ok(match storage {
             Storage::Memory => Self::Memory,
             Storage::Disk(dir) => Self::Disk(disk::Directory::lock(dir)?),
-            Storage::Nats(settings) => Self::Nats(Box::new(nats::Cluster::connect(settings).await?)),
+            Storage::Nats(settings) => Self::Nats(nats::Cluster::connect(settings).await?),
         })
     }
 

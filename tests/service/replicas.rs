@@ -1,81 +1,11 @@
 //! Replicas on a real NATS cluster.
 
-use std::net::TcpListener;
-use std::process::{Child, Command, Stdio};
-
-use serde_json::{Value, json};
+use serde_json::json;
 
 use crate::mock_node::MockNode;
+use crate::nats_cluster::{Cluster, deliver};
 use crate::support::blocks::market;
-use crate::support::{Folder, Reply, Server, assert_mentions, eventually, fails, feecast};
-
-struct Cluster {
-    folder: Folder,
-    /// Each node's client port and cluster port.
-    ports: [[u16; 2]; 3],
-    nodes: [Option<Child>; 3],
-}
-
-impl Cluster {
-    fn start() -> Self {
-        let listeners = [(); 3].map(|()| [(); 2].map(|()| TcpListener::bind("127.0.0.1:0").unwrap()));
-        let ports = listeners.map(|pair| pair.map(|listener| listener.local_addr().unwrap().port()));
-        let mut cluster = Self { folder: Folder::new(), ports, nodes: Default::default() };
-        (0..3).for_each(|node| cluster.revive(node));
-        cluster
-    }
-
-    fn urls(&self, which: usize, login: &str) -> String {
-        self.ports.map(|ports| format!("nats://{login}127.0.0.1:{}", ports[which])).join(",")
-    }
-
-    fn revive(&mut self, node: usize) {
-        let [client, cluster] = self.ports[node];
-        let flags = format!(
-            "-js -a 127.0.0.1 -p {client} -n n{node} --user u --pass hunter2 --cluster_name test --cluster nats://127.0.0.1:{cluster}"
-        );
-        let mut command = Command::new("nats-server");
-        command.args(flags.split(' ')).args([
-            "-sd",
-            &self.folder.path(&node.to_string()),
-            "--routes",
-            &self.urls(1, ""),
-        ]);
-        self.nodes[node] = Some(command.stderr(Stdio::null()).spawn().expect("nats-server is on the PATH"));
-    }
-
-    fn kill(&mut self, node: usize) {
-        if let Some(mut child) = self.nodes[node].take() {
-            child.kill().unwrap();
-            child.wait().unwrap();
-        }
-    }
-
-    fn config(&self, chain: Value) -> Value {
-        json!({"storage": {"nats_url": self.urls(0, "u:hunter2@")}, "chains": {"main": chain}})
-    }
-
-    fn replica(&self, chain: &Value) -> Server {
-        Server::with_config(&self.config(chain.clone()))
-    }
-}
-
-impl Drop for Cluster {
-    fn drop(&mut self) {
-        (0..3).for_each(|node| self.kill(node));
-    }
-}
-
-/// Tries the replicas in turn, as a feed would, until one acknowledges.
-fn deliver(replicas: &[Server], first: usize, batch: &[Value]) {
-    let mut turns = replicas.iter().cycle().skip(first);
-    eventually("a replica takes the batch", || {
-        Reply::try_of(turns.next().unwrap().request("POST", "/blocks").json(batch)).is_ok_and(|reply| {
-            assert!([200, 503].contains(&reply.status), "{}", reply.text);
-            reply.status == 200
-        })
-    });
-}
+use crate::support::{Server, assert_mentions, eventually, fails, feecast};
 
 #[test]
 #[ignore = "needs nats-server"]

@@ -1,0 +1,241 @@
+//! The stream that all chains share: made if it is missing, and checked for as long as we run.
+
+use std::error::Error;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use async_nats::connection::State;
+use async_nats::jetstream::message::{PublishMessage, StreamMessage};
+use async_nats::jetstream::response::Response;
+use async_nats::jetstream::stream::RawMessage;
+use async_nats::jetstream::{self, Context, ErrorCode};
+use async_nats::{Client, Subscriber};
+use bytes::Bytes;
+use serde::Deserialize;
+use serde::de::{DeserializeOwned, IgnoredAny};
+use serde_json::{Value, json};
+
+use super::REQUEST_TIMEOUT;
+use super::fault::Fault;
+use super::settings::{StreamSettings, limit};
+use crate::config::Nats;
+use crate::journal::Position;
+
+/// How long a change to the stream's settings can go unnoticed.
+const SURVEY_INTERVAL: Duration = Duration::from_secs(2);
+
+/// An amount of the stream's room.
+#[derive(Clone, Copy, Default, Deserialize)]
+pub struct Size {
+    pub messages: u64,
+    pub bytes: u64,
+}
+
+impl std::ops::AddAssign for Size {
+    fn add_assign(&mut self, more: Self) {
+        self.messages = self.messages.saturating_add(more.messages);
+        self.bytes = self.bytes.saturating_add(more.bytes);
+    }
+}
+
+#[derive(Deserialize)]
+struct Info {
+    config: StreamSettings,
+    state: Size,
+}
+
+/// What the server last said of the stream.
+#[derive(Default)]
+struct Survey {
+    taken: Option<Instant>,
+    settings: Arc<StreamSettings>,
+    /// With what has been read or written since.
+    used: Size,
+}
+
+pub struct SharedStream {
+    client: Client,
+    context: Context,
+    wanted: Nats,
+    survey: Mutex<Survey>,
+}
+
+impl SharedStream {
+    pub async fn open(client: Client, wanted: &Nats) -> Result<Self, Fault> {
+        let mut context = jetstream::new(client.clone());
+        context.set_timeout(REQUEST_TIMEOUT);
+        let stream = Self { client, context, wanted: wanted.clone(), survey: Mutex::default() };
+        let settings = match stream.check(&[]).await {
+            Err(Fault::NoStream) => {
+                stream.create().await?;
+                stream.check(&[]).await?
+            }
+            other => other?,
+        };
+        // A stream that another replica has just made answers no read until it has a leader.
+        stream.last(&stream.subject("none", "none")).await?;
+        if wanted.max_bytes.is_some() && wanted.max_bytes != limit(settings.max_bytes) {
+            tracing::warn!("`storage.nats_max_bytes` is for a new stream; this one keeps its own `max_bytes`");
+        }
+        if settings.deny_purge {
+            tracing::warn!("the NATS stream has `deny_purge`, so snapshots free no room");
+        }
+        Ok(stream)
+    }
+
+    pub fn subject(&self, chain: &str, leaf: &str) -> String {
+        format!("{}.{chain}.{leaf}", self.wanted.stream)
+    }
+
+    /// It lies outside the stream's subjects, so hints are not stored.
+    fn hint_subject(&self, chain: &str) -> String {
+        format!("{}-changed.{chain}", self.wanted.stream)
+    }
+
+    pub async fn hints(&self, chain: &str) -> Result<Subscriber, Fault> {
+        self.client.subscribe(self.hint_subject(chain)).await.map_err(Fault::passing)
+    }
+
+    /// A lost hint only delays the others until their next poll.
+    pub async fn hint(&self, chain: &str) {
+        let _ = self.client.publish(self.hint_subject(chain), Bytes::new()).await;
+    }
+
+    /// The client would hold a message back while it is disconnected, and send it after our 503.
+    fn check_connection(&self) -> Result<(), Fault> {
+        if self.client.connection_state() == State::Connected { Ok(()) } else { Err(Fault::passing("not connected")) }
+    }
+
+    async fn ask<T: DeserializeOwned>(&self, verb: &str, body: &Value) -> Result<Result<T, jetstream::Error>, Fault> {
+        self.check_connection()?;
+        let subject = format!("STREAM.{verb}.{}", self.wanted.stream);
+        Ok(match self.context.request(subject, body).await.map_err(Fault::passing)? {
+            Response::Ok(reply) => Ok(reply),
+            Response::Err { error } => Err(error),
+        })
+    }
+
+    async fn request<T: DeserializeOwned>(&self, verb: &str, body: Value) -> Result<T, Fault> {
+        self.ask(verb, &body).await?.map_err(|error| Fault::of_request(&error))
+    }
+
+    pub async fn create(&self) -> Result<(), Fault> {
+        let Nats { stream: name, replicas, max_bytes, .. } = &self.wanted;
+        let mut config = json!({
+            "name": name,
+            "subjects": [format!("{name}.>")],
+            "retention": "limits",
+            "storage": "file",
+            "discard": "new",
+            "max_bytes": max_bytes.map_or(json!(-1), Value::from),
+            "num_replicas": replicas.unwrap_or(if self.client.server_info().cluster.is_some() { 3 } else { 1 }),
+        });
+        let mut outcome = self.ask::<IgnoredAny>("CREATE", &config).await?;
+        // A lone leaf node names a cluster too.
+        if replicas.is_none()
+            && outcome.as_ref().is_err_and(|error| error.error_code() == ErrorCode::STREAM_REPLICAS_NOT_SUPPORTED)
+        {
+            config["num_replicas"] = 1.into();
+            outcome = self.ask("CREATE", &config).await?;
+        }
+        self.forget_survey();
+        match outcome {
+            Err(error) if error.error_code() != ErrorCode::STREAM_NAME_EXIST => Err(Fault::of_creation(&error)),
+            _ => Ok(()),
+        }
+    }
+
+    fn survey(&self) -> MutexGuard<'_, Survey> {
+        self.survey.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// The stream's settings, if it keeps what is published on these subjects.
+    pub async fn check(&self, subjects: &[&str]) -> Result<Arc<StreamSettings>, Fault> {
+        if self.survey().taken.is_none_or(|taken| taken.elapsed() > SURVEY_INTERVAL) {
+            let Info { config, state } = self.request("INFO", json!({})).await?;
+            *self.survey() = Survey { taken: Some(Instant::now()), settings: Arc::new(config), used: state };
+        }
+        let (name, settings) = (&self.wanted.stream, self.survey().settings.clone());
+        let mut objections: Vec<String> = settings.objections().into_iter().map(String::from).collect();
+        if let Some(subject) = subjects.iter().find(|subject| !settings.stores(subject)) {
+            objections.push(format!("its `subjects` leave out {subject}; set them to {name}.>"));
+        }
+        if objections.is_empty() {
+            return Ok(settings);
+        }
+        Err(Fault::Lasting(format!("the NATS stream {name} cannot hold a log: {}", objections.join(". Also, "))))
+    }
+
+    pub fn note_stored(&self, size: Size) {
+        self.survey().used += size;
+    }
+
+    /// What the stream's limits still allow, by our estimate.
+    pub fn room(&self) -> Size {
+        let Survey { settings, used, .. } = &*self.survey();
+        let left = |setting, used| limit(setting).map_or(u64::MAX, |limit| limit.saturating_sub(used));
+        Size { messages: left(settings.max_msgs, used.messages), bytes: left(settings.max_bytes, used.bytes) }
+    }
+
+    pub fn messages_per_subject(&self) -> u64 {
+        limit(self.survey().settings.max_msgs_per_subject).unwrap_or(u64::MAX)
+    }
+
+    /// The most that one message carries. The other half is left for headers.
+    pub fn payload_bytes(&self) -> usize {
+        let of_stream = limit(self.survey().settings.max_msg_size).and_then(|bytes| usize::try_from(bytes).ok());
+        (self.client.max_payload().min(of_stream.unwrap_or(usize::MAX)) / 2).max(1)
+    }
+
+    /// Only a server that takes itself for the stream's leader answers this, unlike a direct get.
+    async fn get(&self, query: Value) -> Result<Option<StreamMessage>, Fault> {
+        #[derive(Deserialize)]
+        struct Found {
+            message: RawMessage,
+        }
+        match self.ask::<Found>("MSG.GET", &query).await? {
+            Ok(found) => found.message.try_into().map(Some).map_err(Fault::passing),
+            Err(error) if error.error_code() == ErrorCode::NO_MESSAGE_FOUND => Ok(None),
+            Err(error) => Err(Fault::of_request(&error)),
+        }
+    }
+
+    pub async fn at(&self, position: Position) -> Result<Option<StreamMessage>, Fault> {
+        self.get(json!({"seq": position})).await
+    }
+
+    pub async fn first_from(&self, position: Position, subject: &str) -> Result<Option<StreamMessage>, Fault> {
+        self.get(json!({"seq": position, "next_by_subj": subject})).await
+    }
+
+    pub async fn last(&self, subject: &str) -> Result<Option<StreamMessage>, Fault> {
+        self.get(json!({"last_by_subj": subject})).await
+    }
+
+    /// Returns once a majority of the stream's copies has the message.
+    pub async fn publish(&self, subject: &str, message: PublishMessage) -> Result<Position, Fault> {
+        self.check_connection()?;
+        let acknowledged = async { self.context.send_publish(subject.to_owned(), message).await?.await };
+        acknowledged.await.map(|ack| ack.sequence).map_err(|error| {
+            let refusal = error.source().and_then(|source| source.downcast_ref::<jetstream::Error>());
+            refusal.map_or_else(|| Fault::passing(&error), Fault::of_request)
+        })
+    }
+
+    pub async fn delete(&self, position: Position) -> Result<(), Fault> {
+        self.request::<IgnoredAny>("MSG.DELETE", json!({"seq": position, "no_erase": true})).await.map(drop)
+    }
+
+    pub async fn purge_before(&self, position: Position, subject: &str) -> Result<(), Fault> {
+        // To NATS, a purge below sequence 1 would mean a purge of everything.
+        if position > 1 {
+            self.request::<IgnoredAny>("PURGE", json!({"seq": position, "filter": subject})).await?;
+        }
+        Ok(())
+    }
+
+    /// Has the next check ask the server, since the stream has changed.
+    pub fn forget_survey(&self) {
+        self.survey().taken = None;
+    }
+}
