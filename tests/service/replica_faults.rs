@@ -72,7 +72,8 @@ fn a_replica_starts_afresh_after_a_purge_or_a_deleted_stream() {
         assert_converge(&replicas[1], &replicas[0]);
         replicas[1].signal("STOP");
         node.stream(verb, body);
-        assert_eq!(replicas[0].feed(&market(round, 9 - round))["height"], 9 - round);
+        deliver(&replicas[..1], 0, &market(round, 9 - round));
+        assert_eq!(replicas[0].estimate()["height"], 9 - round);
         replicas[1].signal("CONT");
         for replica in &replicas {
             eventually("it says so", || replica.log().matches(RELOADED).count() as u64 == round);
@@ -148,7 +149,6 @@ fn replicas_leave_a_frozen_server_and_its_thaw_disturbs_nothing() {
 #[test]
 #[ignore = "needs nats-server"]
 fn a_stream_that_would_lose_entries_stops_the_start() {
-    let node = Node::start(&[]);
     for (setting, value) in [
         ("max_msgs", json!(20)),
         ("max_bytes", json!(1 << 20)),
@@ -162,9 +162,9 @@ fn a_stream_that_would_lose_entries_stops_the_start() {
         ("subjects", json!(["feecast.*.log"])),
         ("subject_transform", json!({"src": "feecast.>", "dest": "moved.>"})),
     ] {
+        let node = Node::start(&[]);
         node.stream("CREATE", stream_with(json!({setting: value})));
         assert_mentions(&refusal_of(json!({"nats_url": node.url("")})), &[&format!("its `{setting}`")]);
-        node.stream("DELETE", Value::Null);
     }
 }
 
