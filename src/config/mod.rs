@@ -7,6 +7,7 @@ mod layers;
 mod nodes;
 mod presets;
 mod sections;
+mod storage;
 mod table;
 
 use std::collections::BTreeMap;
@@ -19,7 +20,8 @@ pub use chain::ChainConfig;
 pub use followed::Found;
 pub use nodes::{Endpoint, Polling};
 pub use presets::preset_for_chain_id;
-pub use sections::{Limits, Log, LogFormat, Nats, Secret, Server, Storage};
+pub use sections::{Limits, Log, LogFormat, Secret, Server};
+pub use storage::{Nats, NatsIdentity, Storage};
 pub use table::read_table;
 
 use crate::mechanism::{Refusal, ensure, from_json_value};
@@ -77,7 +79,7 @@ impl std::fmt::Debug for Tables {
 struct Written {
     default_chain: Option<String>,
     server: sections::WrittenServer,
-    storage: sections::WrittenStorage,
+    storage: storage::WrittenStorage,
     limits: Limits,
     log: Log,
     chains: BTreeMap<String, Value>,

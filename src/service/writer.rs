@@ -97,7 +97,7 @@ impl Writer {
             _ => "Start again once the storage works".to_owned(),
         };
         writer
-            .catch_up()
+            .read_all()
             .map_err(|error| format!("chain {name:?}: {error}. Nothing was changed. {}", advice(&error)))?;
         writer.log_what_changes();
         Ok(writer)
@@ -123,9 +123,22 @@ impl Writer {
         std::mem::take(&mut self.changed).then_some(self.log.chain())
     }
 
-    /// Applies the entries that this writer has not seen. The log is the truth, so one that has gone
-    /// backwards is read again from its start.
+    /// Applies the entries that this writer has not seen, and shortens the log if its storage asks.
     pub fn catch_up(&mut self) -> Result<(), WriteError> {
+        self.read_all()?;
+        if self.journal.as_ref().is_some_and(|journal| journal.wants_snapshot()) {
+            match self.snapshot() {
+                // Another replica has seen the same need, or has written an event.
+                Err(JournalError::Behind) => return self.read_all(),
+                Err(error) => tracing::warn!(chain = self.log.chain().spec().name, "the snapshot is put off: {error}"),
+                Ok(()) => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// The log is the truth, so one that has gone backwards is read again from its start.
+    fn read_all(&mut self) -> Result<(), WriteError> {
         let mut outcome = self.read_on();
         if let Err(WriteError::Storage(JournalError::Rewound(cause))) = &outcome {
             let spec = self.log.chain().spec().clone();
