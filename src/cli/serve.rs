@@ -141,13 +141,8 @@ impl Host {
             }
         }
         let listener = self.listener.take().map_or_else(|| listen(config.server.listen), Ok)?;
-        let until = async {
-            tokio::select! {
-                () = stop => {}
-                () = outdated => {}
-            }
-        };
-        http::serve(self.listener.insert(listener), self.app.insert(App::new(service, &config)).clone(), until).await;
+        self.listener =
+            http::serve(listener, self.app.insert(App::new(service, &config)).clone(), stop, outdated).await;
         Ok(())
     }
 }

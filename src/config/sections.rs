@@ -186,6 +186,7 @@ limits! {
     streams = 15_000,
     connections = 19_000,
     client_timeout_seconds = 15,
+    idle_timeout_seconds = 75,
 }
 
 impl Limits {

@@ -2,8 +2,11 @@
 
 mod access;
 mod body;
+mod connection;
 mod cors;
 mod extract;
+mod head_timer;
+mod layers;
 mod metrics;
 mod openapi;
 mod pages;
@@ -33,6 +36,8 @@ use crate::service::Service;
 const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 /// Wallet formats have no field for it.
 const SIMULATED: HeaderName = HeaderName::from_static("x-feecast-simulated");
+/// Marks the reply to a write that had been applied already.
+const REPLAYED: HeaderName = HeaderName::from_static("idempotent-replayed");
 
 /// What the handlers share.
 pub struct App {
@@ -48,7 +53,7 @@ pub struct App {
 impl App {
     pub fn new(service: Service, config: &Config) -> Arc<Self> {
         Arc::new(Self {
-            metrics: metrics::Metrics::new(service.chains().cloned().collect(), &document_paths()),
+            metrics: metrics::Metrics::new(service.chains().cloned().collect(), &paths(api())),
             service,
             limits: config.limits,
             write_access: access::WriteAccess::new(&config.server),
@@ -61,20 +66,22 @@ impl App {
 
 type Api = OpenApiRouter<Arc<App>>;
 
-/// Every documented route. Only the reads are open to web pages.
+/// The routes that web pages may call.
+fn reads() -> Api {
+    routes::reads().merge(wallet::routes())
+}
+
+/// Every documented route.
 fn api() -> Api {
-    let with_fallback = |api: Api| {
-        let (router, document) = api.split_for_parts();
-        Api::with_openapi(document).merge(router.method_not_allowed_fallback(problem::wrong_method).into())
-    };
-    with_fallback(routes::reads().merge(wallet::routes())).layer(cors::layer()).merge(with_fallback(routes::writes()))
+    reads().merge(routes::writes())
 }
 
-fn document_paths() -> Vec<String> {
-    api().into_openapi().paths.paths.into_keys().collect()
+fn paths(api: Api) -> Vec<String> {
+    api.into_openapi().paths.paths.into_keys().collect()
 }
 
+/// It takes no layer, since the busiest routes go round it: [`layers`] has the list.
 fn router(app: Arc<App>) -> Router {
-    let pages = pages::routes().method_not_allowed_fallback(problem::wrong_method);
-    Router::from(api()).merge(pages).fallback(problem::unknown_route).with_state(app)
+    let routes = Router::from(api()).merge(pages::routes());
+    routes.method_not_allowed_fallback(problem::wrong_method).fallback(problem::unknown_route).with_state(app)
 }

@@ -16,6 +16,7 @@ pub const CONTENT_TYPE: &str = "application/problem+json";
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Code {
+    MalformedRequest,
     MalformedBody,
     BadQuery,
     Unauthorized,
@@ -40,7 +41,7 @@ pub enum Code {
 impl Code {
     fn status(self) -> StatusCode {
         match self {
-            Self::MalformedBody | Self::BadQuery => StatusCode::BAD_REQUEST,
+            Self::MalformedRequest | Self::MalformedBody | Self::BadQuery => StatusCode::BAD_REQUEST,
             Self::Unauthorized => StatusCode::UNAUTHORIZED,
             Self::NotFound | Self::UnknownChain | Self::NotSupported => StatusCode::NOT_FOUND,
             Self::MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
@@ -90,7 +91,7 @@ pub struct Problem {
 
 impl IntoResponse for Problem {
     fn into_response(self) -> Response {
-        let mut response = super::reply::json(&self);
+        let mut response = Response::new(serde_json::to_vec(&self).unwrap_or_default().into());
         *response.status_mut() = self.code.status();
         let headers = response.headers_mut();
         headers.insert(header::CONTENT_TYPE, HeaderValue::from_static(CONTENT_TYPE));

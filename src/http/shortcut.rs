@@ -1,4 +1,4 @@
-//! The busiest routes, called without the router and its boxed layers. The handlers are the same.
+//! The busiest routes, called without the router's boxed services. The handlers and the layers are the same.
 
 use std::sync::Arc;
 
@@ -9,7 +9,7 @@ use axum::response::{IntoResponse, Response};
 use tower::ServiceExt;
 
 use super::extract::chain_and_route;
-use super::{App, cors, routes, wallet};
+use super::{App, routes, wallet};
 
 /// The route that a path names, at the root or under one chain.
 fn route_of(path: &str) -> Option<&str> {
@@ -27,5 +27,5 @@ pub async fn dispatch(app: &Arc<App>, router: &Router, request: Request) -> Resp
         (&Method::POST, Some("rpc")) => wallet::rpc::rpc(state, request).await,
         _ => return router.clone().oneshot(request).await.into_response(),
     };
-    cors::opened(reply.into_response())
+    reply.into_response()
 }

@@ -58,6 +58,27 @@ fn reads_and_rpc_are_open_to_pages_and_writes_are_not() {
     assert!(!allows("OPTIONS", "/blocks") && !allows("POST", "/blocks"));
 }
 
+#[test]
+fn pages_may_read_our_headers_on_every_kind_of_route() {
+    let server = Server::ethereum();
+    let routed = ["/state", "/chains/main/info/fee-estimate", "/networks/1/suggestedGasFees", "/openapi.json"];
+    let replies = routed.map(|path| server.get(path));
+    for reply in replies.iter().chain(&[server.get("/estimate"), server.post("/rpc", "{}"), server.post("/state", "")])
+    {
+        assert_eq!(reply.headers["access-control-allow-origin"], "*");
+        let exposed = &reply.headers["access-control-expose-headers"];
+        assert_eq!(exposed, "etag,x-request-id,x-feecast-simulated,idempotent-replayed");
+    }
+    let preflight = Reply::of(server.request("OPTIONS", "/chains/main/rpc"));
+    let allowed = |name: &str| preflight.headers[format!("access-control-{name}")].to_str().unwrap();
+    assert_eq!(preflight.status, 200);
+    assert_eq!(["allow-methods", "allow-headers", "max-age"].map(allowed), ["GET,POST", "*", "86400"]);
+    for write in ["/mempool", "/chains/main/da-costs", "/chains/rpc/blocks", "/blocks?/rpc"] {
+        let reply = Reply::of(server.request("OPTIONS", write));
+        assert!(reply.status == 405 && !reply.headers.contains_key("access-control-allow-origin"), "{write}");
+    }
+}
+
 /// The busiest GETs go round the router, which still serves their HEAD.
 #[test]
 fn get_and_head_have_the_same_headers() {

@@ -1,28 +1,15 @@
 //! Past a limit, the refusal is clear and the service goes on.
 
-use std::io::{Read, Write};
-use std::net::TcpStream;
+use std::io::Read;
 
 use serde_json::{Value, json};
 
+use crate::connections::{open, until_closed};
 use crate::support::blocks::market;
-use crate::support::{PATIENCE, Reply, Server, assert_mentions, eventually};
+use crate::support::{Reply, Server, assert_mentions, eventually};
 
 fn limited(preset: &str, limits: Value) -> Server {
     Server::with_config(&json!({"limits": limits, "chains": {"main": {"preset": preset}}}))
-}
-
-fn open(server: &Server, request: &str) -> TcpStream {
-    let mut socket = TcpStream::connect(server.address()).unwrap();
-    socket.set_read_timeout(Some(PATIENCE)).unwrap();
-    socket.write_all(request.as_bytes()).unwrap();
-    socket
-}
-
-fn until_closed(mut socket: TcpStream) -> String {
-    let mut reply = String::new();
-    socket.read_to_string(&mut reply).unwrap();
-    reply
 }
 
 #[test]
@@ -88,7 +75,10 @@ fn streams_and_connections_are_bounded_and_come_back() {
 
     let server = limited("ethereum", json!({"connections": 2}));
     let held = [open(&server, ""), open(&server, "")];
-    assert_mentions(&until_closed(open(&server, "GET /healthz HTTP/1.1\r\n\r\n")), &["503", "limits.connections"]);
+    assert_mentions(
+        &until_closed(open(&server, "GET /healthz HTTP/1.1\r\nhost: x\r\n\r\n")),
+        &["503", "limits.connections"],
+    );
     drop(held);
     eventually("a place is free", || server.get("/healthz").status == 200);
 }
@@ -98,8 +88,8 @@ fn slow_clients_are_dropped() {
     let server = limited("ethereum", json!({"client_timeout_seconds": 1}));
     server.feed(&market(1, 1000));
     let (mid_header, mid_body) =
-        (open(&server, "GET /heal"), open(&server, "POST /blocks HTTP/1.1\r\ncontent-length: 99\r\n\r\n["));
-    let _never_reading = open(&server, &"GET /history?blocks=1000 HTTP/1.1\r\n\r\n".repeat(100));
+        (open(&server, "GET /heal"), open(&server, "POST /blocks HTTP/1.1\r\nhost: x\r\ncontent-length: 99\r\n\r\n["));
+    let _never_reading = open(&server, &"GET /history?blocks=1000 HTTP/1.1\r\nhost: x\r\n\r\n".repeat(100));
     assert!(!until_closed(mid_header).contains("200"));
     assert_mentions(&until_closed(mid_body), &["408", "timeout"]);
     eventually("only this connection is left", || server.metric("feecast_http_connections") == Some(1.0));

@@ -8,6 +8,7 @@ mod advice;
 mod blocks;
 mod commands;
 mod configuration;
+mod connections;
 mod files;
 mod following;
 mod lab;
