@@ -7,6 +7,7 @@ mod access;
 mod advice;
 mod blocks;
 mod commands;
+mod compatibility;
 mod configuration;
 mod connections;
 mod files;
