@@ -53,9 +53,7 @@ fn page(content_type: &'static str, body: impl Into<axum::body::Body>) -> Respon
 
 async fn document() -> Response {
     static DOCUMENT: LazyLock<String> = LazyLock::new(document_json);
-    let mut response = page("application/json", DOCUMENT.as_str());
-    response.headers_mut().insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, HeaderValue::from_static("*"));
-    response
+    page("application/json", DOCUMENT.as_str())
 }
 
 async fn viewer_file(content_type: &'static str, uri: Uri) -> Reply {

@@ -1,16 +1,18 @@
 //! An EVM node that a test can grow, fork and break.
 
-use std::io::{BufRead, BufReader, Read, Write};
-use std::net::{TcpListener, TcpStream};
+use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard};
+use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use crate::support::amount;
-use crate::support::blocks::{CAPACITY, GWEI, now};
+use crate::support::blocks::{CAPACITY, GWEI, now, with};
+use crate::support::mock_server::{self, Handler, Request, Response};
+use crate::support::{Reply, Server, amount, eventually};
 
 pub const SECRET: &str = "sEcReT-api-key";
-/// The tips differ, so that a test can tell which source was used.
+pub const PRODUCER: &str = "0xaaaa";
+/// The tips of plain blocks differ, so that a test can tell which source was used.
 pub const RECEIPT_TIP: u64 = 111;
 pub const HISTORY_TIP: u64 = 222;
 
@@ -20,7 +22,74 @@ pub enum Fault {
     Http(u16),
     /// An error inside an HTTP 200, which quotes the URL as some providers do.
     RpcError(i64),
+    Hang,
 }
+
+#[derive(Clone)]
+pub struct Tx {
+    pub tip: i64,
+    pub gas: u64,
+    pub from: String,
+    pub kind: u8,
+}
+
+/// So many transactions, each of another sender.
+pub fn strangers(count: u64, tip: u64, gas: u64) -> Vec<Tx> {
+    (0..count).map(|sender| Tx { tip: tip as i64, gas, from: format!("0xb{sender}"), kind: 2 }).collect()
+}
+
+#[derive(Clone)]
+pub struct MockBlock {
+    pub fee: Option<u64>,
+    pub limit: u64,
+    pub txs: Vec<Tx>,
+    /// It replaces the header's own fields.
+    pub header: Value,
+    history_tip: Option<u64>,
+}
+
+impl MockBlock {
+    pub fn new(fee: u64, limit: u64, txs: Vec<Tx>) -> Self {
+        Self { fee: Some(fee), limit, txs, header: json!({}), history_tip: None }
+    }
+
+    /// Half full at 1 gwei, so the price stays, and everyone tips 2 gwei.
+    pub fn steady() -> Self {
+        Self::new(GWEI, CAPACITY, strangers(3, 2 * GWEI, CAPACITY / 6))
+    }
+
+    fn plain() -> Self {
+        let mut txs = strangers(2, RECEIPT_TIP, CAPACITY / 4);
+        (txs[0].tip, txs[0].kind) = (0, 0x7e);
+        Self { history_tip: Some(HISTORY_TIP), ..Self::new(GWEI, CAPACITY, txs) }
+    }
+
+    fn used(&self) -> u64 {
+        self.txs.iter().map(|tx| tx.gas).sum()
+    }
+
+    fn reward(&self, percent: f64) -> String {
+        let (mut txs, mut below) = (self.txs.clone(), 0);
+        txs.sort_by_key(|tx| tx.tip);
+        let reached = txs.iter().find(|tx| {
+            below += tx.gas;
+            below as f64 >= self.used() as f64 * percent / 100.0
+        });
+        let tip = self.history_tip.map_or(reached.map_or(0, |tx| tx.tip), |tip| tip as i64);
+        format!("{}{:#x}", if tip < 0 { "-" } else { "" }, tip.unsigned_abs())
+    }
+
+    fn payments(&self, gas: &str, price: &str) -> Vec<Value> {
+        let paid = |tx: &Tx| hex(self.fee.unwrap_or(0).saturating_add_signed(tx.tip));
+        let payment = |tx: &Tx| json!({"blockHash": self.header["hash"], "from": tx.from, "type": hex(tx.kind), gas: hex(tx.gas), price: paid(tx)});
+        self.txs.iter().map(payment).collect()
+    }
+}
+
+/// It may change the reply to one call.
+type Spoiler = Box<dyn FnMut(&Value, &mut Value) + Send>;
+/// It may answer a whole request in the node's place.
+type Gate = Box<dyn FnMut(&Request) -> Option<Response> + Send>;
 
 #[derive(Default)]
 pub struct NodeState {
@@ -31,33 +100,66 @@ pub struct NodeState {
     pub batch_allowance: Option<usize>,
     /// So many calls for tips meet a node that lacks the block.
     pub lagging_calls: usize,
+    pub suggested_tip: Option<u64>,
     pub requests: usize,
-    headers: Vec<Value>,
+    pub blocks: BTreeMap<u64, MockBlock>,
+    pub spoiler: Option<Spoiler>,
+    pub gate: Option<Gate>,
+    subscribed: bool,
     fault: Option<Fault>,
     made: u64,
 }
 
+struct Shared(Mutex<NodeState>);
+
 pub struct MockNode {
     pub url: String,
-    state: Arc<Mutex<NodeState>>,
+    state: Arc<Shared>,
 }
 
-fn hex(value: impl Into<u128>) -> String {
+pub fn hex(value: impl Into<u128>) -> String {
     format!("{:#x}", value.into())
 }
 
+pub fn error(call: &Value, code: i64) -> Value {
+    json!({"jsonrpc": "2.0", "id": call["id"], "error": {"code": code, "message": format!("no, {SECRET}")}})
+}
+
 impl MockNode {
+    /// Blocks 0 to `head`, all made now.
     pub fn start(chain_id: u64, head: u64) -> Self {
-        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        let state = Arc::new(Mutex::new(NodeState { chain_id, ..NodeState::default() }));
-        let node = Self { url: format!("http://{}/{SECRET}", listener.local_addr().unwrap()), state: state.clone() };
-        node.mine(head + 1);
-        std::thread::spawn(move || listener.incoming().flatten().for_each(|socket| drop(answer(&socket, &state))));
-        node
+        Self::with_blocks(chain_id, 0, 0.0, vec![MockBlock::plain(); head as usize + 1])
+    }
+
+    /// The last block is made now, and each other so many `seconds` before the next.
+    pub fn with_blocks(chain_id: u64, first: u64, seconds: f64, blocks: Vec<MockBlock>) -> Self {
+        let (mut state, count, now) = (NodeState { chain_id, ..NodeState::default() }, blocks.len() as u64, now());
+        for (index, block) in (0..).zip(blocks) {
+            state.add(first + index, now - ((count - 1 - index) as f64 * seconds) as u64, block);
+        }
+        let state = Arc::new(Shared(state.into()));
+        Self { url: format!("http://{}/{SECRET}", mock_server::serve(state.clone())), state }
+    }
+
+    pub fn steady(chain_id: u64) -> Self {
+        Self::with_blocks(chain_id, 1000, 2.0, vec![MockBlock::steady(); 70])
     }
 
     pub fn state(&self) -> MutexGuard<'_, NodeState> {
-        self.state.lock().unwrap()
+        self.state.0.lock().unwrap()
+    }
+
+    pub fn suggesting(self, tip: u64) -> Self {
+        self.state().suggested_tip = Some(tip);
+        self
+    }
+
+    pub fn spoil(&self, spoiler: impl FnMut(&Value, &mut Value) + Send + 'static) {
+        self.state().spoiler = Some(Box::new(spoiler));
+    }
+
+    pub fn gate(&self, gate: impl FnMut(&Request) -> Option<Response> + Send + 'static) {
+        self.state().gate = Some(Box::new(gate));
     }
 
     pub fn fail(&self, fault: Option<Fault>) {
@@ -68,78 +170,152 @@ impl MockNode {
         self.fork(0, count);
     }
 
-    /// Replaces the newest `depth` blocks with `count` others. Blocks are half full, so the price stays.
+    /// Makes a block after so many heights with none.
+    pub fn add(&self, skipped: u64, block: MockBlock) {
+        let height = self.height() + skipped + 1;
+        self.state().add(height, now(), block);
+    }
+
+    /// Replaces the newest `depth` blocks with `count` others.
     pub fn fork(&self, depth: usize, count: u64) {
+        let from = self.height() + 1 - depth as u64;
         let mut state = self.state();
-        let kept = state.headers.len() - depth;
-        state.headers.truncate(kept);
-        for _ in 0..count {
-            state.made += 1;
-            let header = json!({
-                "number": hex(state.headers.len() as u64), "hash": format!("{:#066x}", state.made), "timestamp": hex(now()),
-                "parentHash": state.headers.last().map_or(json!("0x00"), |parent| parent["hash"].clone()),
-                "gasUsed": hex(CAPACITY / 2), "gasLimit": hex(CAPACITY), "baseFeePerGas": hex(GWEI), "transactions": [],
-            });
-            state.headers.push(header);
-        }
+        state.blocks.split_off(&from);
+        (from..from + count).for_each(|height| state.add(height, now(), MockBlock::plain()));
+    }
+
+    pub fn height(&self) -> u64 {
+        self.state().head()
     }
 
     pub fn head_hash(&self) -> Value {
-        self.state().headers.last().unwrap()["hash"].clone()
+        self.state().blocks.last_key_value().unwrap().1.header["hash"].clone()
+    }
+
+    /// `--follow` with no other settings, once it is level.
+    #[track_caller]
+    pub fn followed(&self) -> Server {
+        let server = Server::with_args(&["--follow", &self.url]);
+        self.await_follower(&server);
+        server
+    }
+
+    #[track_caller]
+    pub fn await_follower(&self, server: &Server) {
+        let height = || Reply::try_of(server.request("GET", "/state")).map(|reply| reply.json["height"].clone());
+        eventually("the service has the node's height", || height().is_ok_and(|height| height == self.height()));
     }
 }
 
-fn answer(mut socket: &TcpStream, state: &Mutex<NodeState>) -> std::io::Result<()> {
-    let (mut reader, mut length) = (BufReader::new(socket), 0);
-    for line in reader.by_ref().lines().map_while(Result::ok).take_while(|line| !line.is_empty()) {
-        length = line.strip_prefix("content-length: ").map_or(length, |value| value.parse().unwrap());
-    }
-    let request: Value = serde_json::from_reader(reader.take(length))?;
-    let mut state = state.lock().unwrap();
-    state.requests += 1;
-    let error = |code: i64| {
-        json!({"jsonrpc": "2.0", "id": null, "error": {"code": code, "message": format!("no, {SECRET}")}}).to_string()
-    };
-    let (status, body) = match (state.fault, request.as_array()) {
-        (Some(Fault::EmptyBody), _) => (200, String::new()),
-        (Some(Fault::Http(status)), _) => (status, SECRET.into()),
-        (Some(Fault::RpcError(code)), _) => (200, error(code)),
-        (None, Some(_)) if state.lacks_receipts_and_batches => (200, error(-32600)),
-        (None, Some(calls)) if state.batch_allowance.is_some_and(|most| calls.len() > most) => {
-            (200, format!("[{},{}]", state.call(&calls[0]), error(-32007)))
+impl Handler for Shared {
+    fn answer(&self, request: &Request) -> Response {
+        let mut state = self.0.lock().unwrap();
+        state.requests += 1;
+        if let Some(response) = state.gate.as_mut().and_then(|gate| gate(request)) {
+            return response;
         }
-        (None, Some(calls)) => (200, calls.iter().rev().map(|call| state.call(call)).collect::<Value>().to_string()),
-        (None, None) => (200, state.call(&request).to_string()),
-    };
-    write!(socket, "HTTP/1.1 {status} X\r\nconnection: close\r\ncontent-length: {}\r\n\r\n{body}", body.len())
+        let body = match (state.fault, request.json.as_array()) {
+            (Some(Fault::EmptyBody), _) => return Response::new(200, ""),
+            (Some(Fault::Http(status)), _) => return Response::new(status, SECRET),
+            (Some(Fault::Hang), _) => return Response { delay: Duration::from_secs(30), ..Response::new(504, "") },
+            (Some(Fault::RpcError(code)), _) => error(&request.json, code),
+            (None, Some(_)) if state.lacks_receipts_and_batches => error(&Value::Null, -32600),
+            (None, Some(calls)) if state.batch_allowance.is_some_and(|most| calls.len() > most) => {
+                json!([state.call(&calls[0]), error(&Value::Null, -32007)])
+            }
+            (None, Some(calls)) => calls.iter().rev().map(|call| state.call(call)).collect(),
+            (None, None) => state.call(&request.json),
+        };
+        Response::new(200, body)
+    }
+
+    fn push(&self) -> Option<String> {
+        let state = self.0.lock().unwrap();
+        let head = state.header(state.head(), false).filter(|_| state.subscribed)?;
+        Some(
+            json!({"jsonrpc": "2.0", "method": "eth_subscription", "params": {"subscription": "0x1", "result": head}})
+                .to_string(),
+        )
+    }
 }
 
 impl NodeState {
-    fn call(&mut self, call: &Value) -> Value {
-        if self.lagging_calls > 0
-            && ["eth_getBlockReceipts", "eth_feeHistory"].contains(&call["method"].as_str().unwrap())
-        {
-            self.lagging_calls -= 1;
-            return json!({"jsonrpc": "2.0", "id": call["id"], "error": {"code": -32000, "message": "header not found"}});
+    fn head(&self) -> u64 {
+        *self.blocks.last_key_value().unwrap().0
+    }
+
+    fn add(&mut self, height: u64, time: u64, mut block: MockBlock) {
+        self.made += 1;
+        let mut header = json!({
+            "number": hex(height), "hash": format!("{:#066x}", self.made), "timestamp": hex(time), "miner": PRODUCER,
+            "parentHash": self.blocks.last_key_value().map_or(json!("0x00"), |(_, parent)| parent.header["hash"].clone()),
+            "gasUsed": hex(block.used()), "gasLimit": hex(block.limit), "extraData": "0x", "transactions": [],
+        });
+        if let Some(fee) = block.fee {
+            header["baseFeePerGas"] = hex(fee).into();
         }
-        let params = &call["params"];
-        let header =
-            |tag: &Value| if tag == "latest" { self.headers.last() } else { self.headers.get(amount(tag) as usize) };
-        let result = match call["method"].as_str().unwrap() {
+        block.header = with(header, block.header);
+        self.blocks.insert(height, block);
+    }
+
+    pub fn header(&self, height: u64, full: bool) -> Option<Value> {
+        let block = self.blocks.get(&height)?;
+        let in_full = full && block.history_tip.is_none();
+        Some(with(
+            block.header.clone(),
+            json!({"transactions": if in_full { block.payments("gas", "gasPrice") } else { Vec::new() }}),
+        ))
+    }
+
+    fn result(&mut self, method: &str, params: &Value) -> Option<Value> {
+        let height = |tag: &Value| if tag == "latest" { self.head() } else { amount(tag) as u64 };
+        Some(match method {
             "eth_chainId" => json!(hex(self.chain_id)),
             "eth_syncing" => json!(self.syncing),
-            "eth_getBlockByNumber" => json!(header(&params[0])),
-            "eth_getBlockReceipts" if !self.lacks_receipts_and_batches => json!(header(&params[0]).map(|header| [
-                json!({"blockHash": header["hash"], "type": "0x7e", "gasUsed": hex(CAPACITY / 4), "effectiveGasPrice": hex(GWEI)}),
-                json!({"blockHash": header["hash"], "type": "0x2", "gasUsed": hex(CAPACITY / 4), "effectiveGasPrice": hex(GWEI + RECEIPT_TIP)}),
-            ])),
-            "eth_feeHistory" => {
-                let (count, row) = (amount(&params[0]) as usize, vec![hex(HISTORY_TIP); params[2].as_array().unwrap().len()]);
-                json!({"oldestBlock": hex(amount(&params[1]) + 1 - count as u128), "baseFeePerGas": vec![hex(GWEI); count + 1],
-                    "gasUsedRatio": vec![0.5; count], "reward": vec![row; count]})
+            "eth_blockNumber" => json!(hex(self.head())),
+            "eth_maxPriorityFeePerGas" => json!(hex(self.suggested_tip?)),
+            "eth_gasPrice" => json!(hex(self.blocks[&self.head()].fee.unwrap_or(0) + self.suggested_tip?)),
+            "eth_getBlockByNumber" => json!(self.header(height(&params[0]), params[1] == true)),
+            "eth_getBlockReceipts" if !self.lacks_receipts_and_batches => {
+                json!(self.blocks.get(&height(&params[0])).map(|block| block.payments("gasUsed", "effectiveGasPrice")))
             }
-            _ => return json!({"jsonrpc": "2.0", "id": call["id"], "error": {"code": -32601, "message": "no such method"}}),
-        };
-        json!({"jsonrpc": "2.0", "id": call["id"], "result": result})
+            "eth_feeHistory" => {
+                let newest = height(&params[1]);
+                let blocks: Vec<_> = self.blocks.range(newest + 1 - amount(&params[0]) as u64..=newest).collect();
+                let row = |block: &MockBlock| {
+                    params[2]
+                        .as_array()
+                        .unwrap()
+                        .iter()
+                        .map(|percent| block.reward(percent.as_f64().unwrap()))
+                        .collect::<Value>()
+                };
+                json!({
+                    "oldestBlock": hex(*blocks.first()?.0),
+                    "baseFeePerGas": blocks.iter().chain(blocks.last()).map(|(_, block)| hex(block.fee.unwrap_or(0))).collect::<Value>(),
+                    "reward": blocks.iter().map(|(_, block)| row(block)).collect::<Value>(),
+                })
+            }
+            "eth_subscribe" => {
+                self.subscribed = true;
+                json!("0x1")
+            }
+            _ => return None,
+        })
+    }
+
+    fn call(&mut self, call: &Value) -> Value {
+        let method = call["method"].as_str().unwrap_or_default();
+        if self.lagging_calls > 0 && ["eth_getBlockReceipts", "eth_feeHistory"].contains(&method) {
+            self.lagging_calls -= 1;
+            return error(call, -32000);
+        }
+        let result = self.result(method, &call["params"]);
+        let mut reply = result.map_or_else(
+            || error(call, -32601),
+            |result| json!({"jsonrpc": "2.0", "id": call["id"], "result": result}),
+        );
+        self.spoiler.iter_mut().for_each(|spoiler| spoiler(call, &mut reply));
+        reply
     }
 }

@@ -31,7 +31,7 @@ fn every_acknowledged_block_survives_the_loss_of_a_replica_and_of_each_nats_node
             .for_each(|replica| eventually("the replica has every block", || replica.replies("") == alone.replies("")));
     }
 
-    let changed = cluster.folder.write("changed.json", cluster.config(json!({"preset": "base"})).to_string());
+    let changed = cluster.folder.write("changed.json", cluster.config(json!({"preset": "tiered"})).to_string());
     assert_mentions(
         &fails(&mut feecast(&["--listen", "127.0.0.1:0", "--config", &changed])),
         &["Put the settings back"],

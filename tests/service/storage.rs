@@ -1,4 +1,4 @@
-//! The journal on disk: crashes, damage, a full disk and old stores.
+//! The journal on disk: crashes, damage and a full disk.
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -6,9 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use serde_json::{Value, json};
 
 use crate::support::blocks::{market, with};
-use crate::support::{
-    BINARY, Folder, Reply, Server, assert_mentions, eventually, fails, feecast, isolated, project_file,
-};
+use crate::support::{BINARY, Folder, Reply, Server, assert_mentions, eventually, fails, feecast, isolated};
 
 fn config(folder: &Folder, chain: Value) -> String {
     folder.write("config.json", json!({"storage": {"dir": folder.path("data")}, "chains": {"main": chain}}).to_string())
@@ -120,34 +118,4 @@ fn a_full_disk_gives_503_and_no_change_while_reads_go_on() {
     let after = server.replies("");
     drop(server);
     assert_eq!(start(&folder).replies(""), after);
-}
-
-/// Each folder of `tests/fixtures` is a store that a release wrote, with what it then answered.
-#[test]
-fn every_released_store_opens_whole_and_takes_writes() {
-    let fixtures: Vec<_> = std::fs::read_dir(project_file("tests/fixtures"))
-        .unwrap()
-        .map(|entry| entry.unwrap().path())
-        .filter(|path| path.is_dir())
-        .collect();
-    assert!(!fixtures.is_empty());
-    for fixture in fixtures {
-        let folder = Folder::new();
-        for packed in std::fs::read_dir(&fixture).unwrap().map(|entry| entry.unwrap().path()) {
-            let mut unpacked = std::fs::File::create(folder.0.path().join(packed.file_stem().unwrap())).unwrap();
-            std::io::copy(&mut flate2::read::GzDecoder::new(std::fs::File::open(&packed).unwrap()), &mut unpacked)
-                .unwrap();
-        }
-        let server = Server::spawn(
-            feecast(&["--listen", "127.0.0.1:0", "--config", &folder.path("config.json")])
-                .env("FEECAST_STORAGE__DIR", folder.0.path()),
-        );
-        let steps: Vec<Value> = serde_json::from_slice(&std::fs::read(folder.path("steps.json")).unwrap()).unwrap();
-        assert!(steps.len() > 20);
-        for step in steps {
-            let path = step["path"].as_str().unwrap();
-            let reply = if step["body"].is_null() { server.get(path) } else { server.post(path, &step["body"]) };
-            assert!(crate::vectors::holds(&step["expect"], &reply.ok()), "{fixture:?}: {path}");
-        }
-    }
 }

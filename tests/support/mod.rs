@@ -3,6 +3,7 @@
 #![allow(dead_code, reason = "each test program uses a part")]
 
 pub mod blocks;
+pub mod mock_server;
 
 use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};

@@ -16,6 +16,7 @@ pub const GET_BLOCK: &str = "eth_getBlockByNumber";
 pub const MAX_BATCH: usize = 32;
 /// So many good batches in a row earn a larger one.
 const BATCHES_TO_GROW: u32 = 32;
+const THROTTLE_WAIT: std::time::Duration = std::time::Duration::from_secs(1);
 
 pub fn quantity(value: u64) -> String {
     format!("{value:#x}")
@@ -85,7 +86,7 @@ impl Node {
     /// Those of the blocks that the node has.
     pub async fn headers(&mut self, heights: RangeInclusive<Height>, feed: &Feed) -> Result<Vec<Fetched>, NodeError> {
         let (mut wanted, mut found) = (&heights.collect::<Vec<_>>()[..], Vec::new());
-        let mut throttled = 0;
+        let mut has_waited = false;
         while !wanted.is_empty() {
             let (now, later) = wanted.split_at(self.batch.min(wanted.len()));
             let params: Vec<Value> = now.iter().map(|height| json!([quantity(*height), false])).collect();
@@ -94,12 +95,13 @@ impl Node {
             let failed =
                 answers.as_ref().map_or(true, |answers| answers.iter().filter(|answer| answer.is_err()).count() > 1);
             if failed && now.len() > 1 {
-                // A limit on requests is met by waiting, so a first refusal is not put down to size.
-                throttled += u32::from(matches!(answers, Err(NodeError::Throttled(_))));
-                if throttled != 1 || !matches!(answers, Err(NodeError::Throttled(_))) {
-                    (self.batch, self.good_batches) = (now.len() / 2, 0);
-                    feed.note(oddities::BATCH);
+                // A limit on requests is met by waiting, so only a second refusal is put down to size.
+                if matches!(answers, Err(NodeError::Throttled(None))) && !std::mem::replace(&mut has_waited, true) {
+                    tokio::time::sleep(THROTTLE_WAIT).await;
+                    continue;
                 }
+                (self.batch, self.good_batches, has_waited) = (now.len() / 2, 0, false);
+                feed.note(oddities::BATCH);
                 match answers {
                     Err(error @ (NodeError::Unreachable(_) | NodeError::Throttled(Some(_)))) => return Err(error),
                     _ => continue,
@@ -112,7 +114,7 @@ impl Node {
             if self.good_batches >= BATCHES_TO_GROW {
                 (self.batch, self.good_batches) = ((self.batch * 2).min(MAX_BATCH), 0);
             }
-            (wanted, throttled) = (later, 0);
+            (wanted, has_waited) = (later, false);
         }
         Ok(found)
     }

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-const FIRST_GAP: Duration = Duration::from_millis(100);
+const FIRST_GAP: Duration = Duration::from_millis(200);
 const MAX_GAP: Duration = Duration::from_secs(2);
 /// Each success shortens the gap by this factor, so that a passing limit is forgotten.
 const RECOVERY: f64 = 0.98;
@@ -60,7 +60,7 @@ impl Pacer {
     pub fn throttled(&self, set_out: Instant, wait: Duration) {
         let (mut turns, now) = (self.turns(), Instant::now());
         if set_out >= turns.slowed_at {
-            (turns.gap, turns.slowed_at) = ((turns.gap * 2).clamp(FIRST_GAP, MAX_GAP).max(self.least_gap), now);
+            (turns.gap, turns.slowed_at) = ((turns.gap * 3 / 2).clamp(FIRST_GAP, MAX_GAP).max(self.least_gap), now);
         }
         turns.next = turns.next.max(now + wait.max(turns.gap));
     }

@@ -14,7 +14,7 @@ use crate::event::{Block, DaCosts, EventKind, MempoolUpdate, Notice};
 use crate::http::extract::Query;
 use crate::http::problem::{Code, Problem};
 use crate::http::reply::{self, Reply};
-use crate::http::{App, body};
+use crate::http::{App, REPLAYED, body};
 use crate::input::body::{self as json, BodyError};
 use crate::service::{WriteError, Written};
 
@@ -73,7 +73,7 @@ async fn write(app: &App, request: Request, kind: EventKind, parse: Parser) -> R
     let (written, published) = chain.write_once(change, receipt).await?;
     let mut response = reply::json(&ChainState::of(&chain.spec, published.as_ref().map(|published| &published.view)));
     if written == Written::Earlier {
-        response.headers_mut().insert("idempotent-replayed", HeaderValue::from_static("true"));
+        response.headers_mut().insert(REPLAYED, HeaderValue::from_static("true"));
     }
     Ok(response)
 }
