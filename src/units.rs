@@ -126,6 +126,21 @@ pub(crate) fn optional_integer<'de, D: Deserializer<'de>>(deserializer: D) -> Re
     Ok(Option::<Amount>::deserialize(deserializer)?.map(|amount| amount.0))
 }
 
+/// An amount in any of its spellings, or nothing.
+pub(crate) fn whole(value: &serde_json::Value) -> Option<u64> {
+    integer(value).ok()
+}
+
+/// A number, or one in quotes.
+pub(crate) fn real<E: de::Error>(value: &serde_json::Value) -> Result<f64, E> {
+    let parsed = value.as_f64().or_else(|| value.as_str()?.trim().parse().ok());
+    parsed.ok_or_else(|| E::custom(format!("{} is not a number", excerpt(&value.to_string()))))
+}
+
+pub(crate) fn optional_real<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<f64>, D::Error> {
+    Option::deserialize(deserializer)?.as_ref().map(real).transpose()
+}
+
 /// The digits as written: serde would round an integer over 64 bits to a float.
 fn digits<'de, D: Deserializer<'de>>(deserializer: D) -> Result<String, D::Error> {
     Ok(Box::<RawValue>::deserialize(deserializer)?.get().trim_matches('"').to_owned())

@@ -141,7 +141,8 @@ impl State {
         if anchors {
             applied.computed = applied.charged;
         }
-        let observation = self.estimator.read(&block, &applied, configured);
+        let observation =
+            self.estimator.read(&block, &applied, on_sale.as_ref().map_or(&[], |sold| &sold.1), configured);
         let policy = self.estimator.refine(&upcoming.policy);
         self.take_in(&block, &observation, &policy);
         let after = match rule_before {
@@ -233,6 +234,6 @@ impl State {
 
 /// Shows the estimator a kept block, whose recorded reading stands. Returns the policy after it.
 fn reread(estimator: &mut Estimator, record: &Record, spec: &ChainSpec) -> Policy {
-    estimator.read(&record.block, &record.applied(), &spec.schedule.of(&record.block).policy);
+    estimator.read(&record.block, &record.applied(), &record.sales, &spec.schedule.of(&record.block).policy);
     estimator.refine(&spec.schedule.after(&record.block).policy)
 }

@@ -136,7 +136,7 @@ impl Chain {
             simulated: spec.simulated,
             samples: rule.pool_size().unwrap_or(blocks),
             tip_samples: state.estimator.tip_samples(),
-            thin_evidence: spec.has_base_price() && state.estimator.is_thin(),
+            thin_evidence: rule.pool_size().is_none() && state.estimator.is_thin(),
             buckets: offer.buckets(&state.estimator, &policy),
         };
         let (alive_at_ms, stale_after_ms) =

@@ -13,7 +13,7 @@ use crate::admission::{Admission, Floor, Source};
 use crate::chain::{ChainSpec, Initial, Regime, Schedule};
 use crate::estimate::{Confidences, Policy};
 use crate::mechanism::surcharge::blobs::{BlobFork, BlobSchedule};
-use crate::mechanism::{AnyParams, Refusal, ensure, from_json_value};
+use crate::mechanism::{AnyParams, Family, Refusal, ensure, from_json_value};
 use crate::units::Amount;
 
 /// A time at which the presets give what they gave in release 26079ea.
@@ -93,6 +93,10 @@ impl ChainConfig {
         let newest = &schedule.newest().params;
         let can_follow = follow.is_empty() || newest.profile().family.is_some();
         ensure!(can_follow, "follow", "{} runs on no node that can be followed; post its events", newest.name());
+        if let Some(scheme) = newest.profile().family.and_then(Family::scheme) {
+            let fits = follow.iter().all(|node| node.url.scheme().starts_with(scheme));
+            ensure!(fits, "follow", "a node of {} is reached at {scheme}:// or {scheme}s://", newest.name());
+        }
         let may_be_outdated = written.preset.is_some() || !follow.is_empty();
         let spec = ChainSpec {
             name: name.to_owned(),
@@ -155,7 +159,7 @@ impl Written {
         within(low, 0.5, 0.99, "confidence.low")?;
         Ok(Policy {
             block_time: params.default_block_time(),
-            block_time_is_set: false,
+            block_time_is_set: !params.profile().keeps_a_pace,
             admission: self.admission(params.profile().admission, margin_source)?,
             confidence: self.confidence,
             clearing_percentile: within(self.clearing_percentile.unwrap_or(10.0), 0.0, 100.0, "clearing_percentile")?,

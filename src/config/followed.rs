@@ -17,6 +17,12 @@ pub struct Found {
     pub former_name: Option<String>,
 }
 
+impl Found {
+    pub fn preset(name: &str) -> Self {
+        Self { name: name.into(), entry: json!({"preset": name}), former_name: None }
+    }
+}
+
 /// A variable's name has no case and no hyphen.
 fn same_name(a: &str, b: &str) -> bool {
     a.replace('-', "_").eq_ignore_ascii_case(&b.replace('-', "_"))

@@ -133,7 +133,7 @@ fn terms(
     for Layer { keys, source, .. } in layers {
         if let Some(seconds) = keys.block_time {
             policy.block_time = within(seconds, 0.001, 86_400.0, "block_time")?;
-            policy.block_time_is_set = *source == Source::Setting;
+            policy.block_time_is_set |= *source == Source::Setting;
         }
         if let Some(Price(value)) = keys.min_tip {
             let has_tips = value == 0 || params.profile().market != crate::mechanism::MarketKind::Lottery;

@@ -100,7 +100,8 @@ pub struct Bucket {
     pub within_blocks: u32,
     /// The deadline, in seconds.
     pub within_seconds: f64,
-    /// The promised chance of inclusion by the deadline. Kaspa's waits are means, so it has none.
+    /// The promised chance of inclusion by the deadline; on `tiered`, the tier's measured one. Kaspa's
+    /// default buckets are means, and have none.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub confidence: Option<f64>,
     /// The fee cap of a two-part bid.
@@ -116,7 +117,11 @@ pub struct Bucket {
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     #[schema(required = false)]
     pub below_price: bool,
-    /// feerate x size, rounded up, when the request gave a `size`.
+    /// No tier that is in time has the chance that was asked for, so this is the likeliest one.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    #[schema(required = false)]
+    pub below_confidence: bool,
+    /// feerate x size, rounded up, when the request gave a `size`. On Fuel it is divided by the gas price factor.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub fee: Option<String>,
 }

@@ -7,7 +7,8 @@ use super::base_price::Memory;
 use super::entry::EntryReader;
 use super::pace::Pace;
 use super::price_record::Span;
-use super::{BucketName, Observation, Policy};
+use super::tiers::Room;
+use super::{BucketName, Observation, Policy, Sale};
 use crate::event::Block;
 use crate::mechanism::Applied;
 use crate::units::saturate;
@@ -17,11 +18,12 @@ pub struct Estimator {
     entry: EntryReader,
     pace: Pace,
     pub(super) base_price: Memory,
+    pub(super) room: Room,
 }
 
 impl Estimator {
     /// Change it with the meaning of any field here or below. A cache with another tag is rebuilt.
-    pub const TAG: &str = "ladder-2";
+    pub const TAG: &str = "ladder-3";
 
     /// One that knows only these spans, oldest first.
     pub fn after<'a>(spans: impl Iterator<Item = &'a Span>, policy: &Policy) -> Self {
@@ -39,7 +41,8 @@ impl Estimator {
     }
 
     /// The first step for each block.
-    pub fn read(&mut self, block: &Block, applied: &Applied, configured: &Policy) -> Observation {
+    pub fn read(&mut self, block: &Block, applied: &Applied, sales: &[Sale], configured: &Policy) -> Observation {
+        self.room.see(sales, block.tier_usage.as_deref().unwrap_or_default());
         // A genesis block's time is often arbitrary, and a poster's may be made up.
         if let Some(time) = block.time().filter(|_| block.height > 0 && block.notes.is_some()) {
             self.pace.see(saturate(time));

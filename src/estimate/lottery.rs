@@ -1,34 +1,25 @@
-//! Advice where transactions are drawn by feerate. Waits are means, so nothing is promised.
+//! Advice where transactions are drawn by feerate. The default buckets are upstream's: their waits
+//! are means, so they promise nothing. A quote does.
 
-use super::{Bucket, Buckets, Feerate, Policy, Wait};
+use super::{Bucket, Buckets, Feerate, Policy, Promise, Wait};
 use crate::mechanism::kaspa::Curve;
 
-fn bucket(curve: &Curve, feerate: f64, deadline: f64) -> Bucket {
-    let within_seconds = deadline.max(curve.block_time());
-    Bucket {
-        feerate: Feerate::new(feerate),
-        estimated_seconds: curve.wait(feerate),
-        within_blocks: (within_seconds / curve.block_time()).round() as u32,
-        within_seconds,
-        ..Bucket::default()
-    }
-}
-
-pub fn quote(curve: &Curve, seconds: f64) -> Bucket {
-    bucket(curve, curve.feerate(seconds), seconds)
+pub fn quote(curve: &Curve, policy: &Policy, promise: Promise) -> Bucket {
+    let feerate = curve.feerate_for_chance(promise.confidence, policy.seconds(promise.blocks));
+    Bucket { estimated_seconds: curve.wait(feerate), ..Bucket::promising(policy, promise, Feerate::new(feerate), 0.0) }
 }
 
 pub fn buckets(curve: &Curve) -> Buckets {
-    let [high, normal, mid, low] = curve.feerates();
-    Buckets::ordered(
-        bucket(curve, high, 0.0),
-        (bucket(curve, normal, 60.0), Some(bucket(curve, mid, 1800.0))),
-        (bucket(curve, low, 3600.0), None),
-    )
+    let bucket = |(feerate, estimated_seconds): (f64, f64), deadline: f64| {
+        let within_seconds = deadline.max(curve.block_time());
+        let within_blocks = (within_seconds / curve.block_time()).round() as u32;
+        Bucket { feerate: Feerate::new(feerate), estimated_seconds, within_blocks, within_seconds, ..Bucket::default() }
+    };
+    let [high, normal, mid, low] = curve.points();
+    Buckets::ordered(bucket(high, 0.0), (bucket(normal, 60.0), Some(bucket(mid, 1800.0))), (bucket(low, 3600.0), None))
 }
 
-/// Draws are many and independent, so the wait is close to exponential.
 pub fn wait(curve: &Curve, policy: &Policy, feerate: f64) -> Wait {
     let mean = (feerate >= curve.min_feerate()).then(|| curve.wait(feerate));
-    Wait::new(policy, mean, |blocks| mean.map_or(0.0, |mean| 1.0 - (-policy.seconds(blocks) / mean).exp()))
+    Wait::new(policy, mean, |blocks| mean.map_or(0.0, |_| curve.chance(feerate, policy.seconds(blocks))))
 }

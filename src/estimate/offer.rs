@@ -1,7 +1,7 @@
 //! The questions that any market answers.
 
 use super::base_price::{Adviser, Forecast, Outlook};
-use super::{Bid, Bucket, Buckets, Estimator, Feerate, Policy, Promise, Wait, lottery, tiers};
+use super::{Bid, Bucket, Buckets, Estimator, Feerate, Policy, Promise, Wait, lottery};
 use crate::mechanism::Market;
 use crate::mechanism::kaspa::Curve;
 use crate::mechanism::tiered::Tier;
@@ -57,7 +57,7 @@ impl Offer {
     pub fn buckets(&self, estimator: &Estimator, policy: &Policy) -> Buckets {
         let mut buckets = match self {
             Self::BasePrice(outlook) => Adviser::new(&estimator.base_price, outlook, policy).buckets(),
-            Self::Tiers(tiers) => tiers::buckets(tiers, policy),
+            Self::Tiers(tiers) => estimator.room.buckets(tiers, policy),
             Self::Lottery(curve) => lottery::buckets(curve),
         };
         buckets.iter_mut().for_each(|bucket| self.admit(bucket, policy));
@@ -76,8 +76,8 @@ impl Offer {
         let promise = Promise { blocks: policy.blocks_in(seconds), confidence };
         let mut bucket = match self {
             Self::BasePrice(outlook) => Adviser::new(&estimator.base_price, outlook, policy).quote(promise, patient),
-            Self::Tiers(tiers) => tiers::quote(tiers, policy, promise),
-            Self::Lottery(curve) => lottery::quote(curve, seconds),
+            Self::Tiers(tiers) => estimator.room.quote(tiers, policy, promise, None),
+            Self::Lottery(curve) => lottery::quote(curve, policy, promise),
         };
         self.admit(&mut bucket, policy);
         bucket
@@ -94,7 +94,7 @@ impl Offer {
                 }
                 Adviser::new(&estimator.base_price, outlook, policy).wait(bid)
             }
-            Self::Tiers(tiers) => tiers::wait(tiers, policy, max_fee.real()),
+            Self::Tiers(tiers) => estimator.room.wait(tiers, policy, max_fee.real()),
             Self::Lottery(curve) => lottery::wait(curve, policy, max_fee.real()),
         }
     }

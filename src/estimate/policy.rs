@@ -29,7 +29,7 @@ pub struct Promise {
 #[derive(Clone, Copy, Debug)]
 pub struct Policy {
     pub block_time: f64,
-    /// The operator gave `block_time`, so the blocks' own times do not overrule it.
+    /// The blocks' own times do not overrule `block_time`, as when the operator gave it.
     pub block_time_is_set: bool,
     pub admission: Admission,
     pub confidence: Confidences,

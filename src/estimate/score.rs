@@ -58,6 +58,8 @@ pub struct Tally {
     pub waited: u64,
     /// The bids that are left out of all the above, since nothing shows how they would have fared.
     pub unsupported: u64,
+    /// The sum of their chances, where each bid has its own.
+    pub promised: f64,
 }
 
 impl Tally {
@@ -77,6 +79,10 @@ impl Tally {
     pub fn count(&mut self, hit: bool) {
         self.samples += 1;
         self.hits += u64::from(hit);
+    }
+
+    pub fn mean_promise(&self) -> Option<f64> {
+        (self.promised > 0.0).then(|| (self.promised / self.samples as f64 * 1e6).round() / 1e6)
     }
 
     pub fn hit_rate(&self) -> Option<f64> {

@@ -12,8 +12,9 @@ pub const MAX_OPEN_BIDS: u32 = 600;
 pub enum Scoring {
     /// The bids made after it stay open for so many blocks; 0 for a bucket that was not offered.
     Deadlines([u32; 4]),
-    /// It settled the advice before it at once: for priority, normal and low, whether that was a hit.
-    Verdicts([bool; 3]),
+    /// It settled the advice before it at once: for priority, normal and low, the chance that it
+    /// was given, and whether it was a hit.
+    Verdicts([(f64, bool); 3]),
     /// Nothing that we see shows who got in.
     Unscored,
 }
@@ -26,7 +27,8 @@ impl Scoring {
             let tier = advised.get(name).tier?;
             Some(*usage.get(tier)? < tiers.get(tier)?.size)
         };
-        Self::Verdicts(BucketName::BY_DEADLINE.map(|name| had_room(name).unwrap_or(false)))
+        let verdict = |name| (advised.get(name).confidence.unwrap_or(0.0), had_room(name).unwrap_or(false));
+        Self::Verdicts(BucketName::BY_DEADLINE.map(verdict))
     }
 
     pub fn deadlines_of(buckets: &Buckets) -> Self {
@@ -66,7 +68,12 @@ impl Scoreboard {
                     }
                 }
             }
-            Scoring::Verdicts(hits) => self.cards.iter_mut().zip(hits).for_each(|(card, hit)| card.tally.count(hit)),
+            Scoring::Verdicts(verdicts) => {
+                for (card, (chance, hit)) in self.cards.iter_mut().zip(verdicts) {
+                    card.tally.count(hit);
+                    card.tally.promised += chance;
+                }
+            }
             Scoring::Unscored => {}
         }
     }

@@ -16,7 +16,7 @@ pub(crate) use notes::NodeNotes;
 pub(crate) use tips::{Payer, cheapest_senders};
 pub use tips::{Tip, TipPercentiles, Tips};
 
-use crate::units::{Amount, Gas, Height, Wide, integer};
+use crate::units::{Amount, Gas, Height, Wide, integer, optional_real};
 
 /// What a chain can be told besides its blocks.
 #[derive(Clone, Debug)]
@@ -77,12 +77,15 @@ pub struct MempoolUpdate {
     pub add: Vec<Transaction>,
     /// Ids to remove. An unknown id is no error.
     pub remove: Vec<String>,
+    /// Sets the running average mass, after the other changes.
+    #[serde(rename = "averageMass", deserialize_with = "optional_real", skip_serializing_if = "Option::is_none")]
+    pub average_mass: Option<f64>,
 }
 
 impl MempoolUpdate {
     /// Removes `remove`, then adds `add`.
     pub fn delta(add: Vec<Transaction>, remove: Vec<String>) -> Self {
-        Self { transactions: None, add, remove }
+        Self { add, remove, ..Self::default() }
     }
 
     /// Replaces the set.

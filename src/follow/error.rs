@@ -21,6 +21,10 @@ impl NodeError {
         Self::Unreachable("it timed out".into())
     }
 
+    pub fn behind(theirs: u64, ours: u64) -> Self {
+        Self::Unusable(format!("the node is at block {theirs}, behind our {ours}"))
+    }
+
     pub fn unreadable(method: &str) -> Self {
         Self::Unusable(format!("the node's reply to {method} is unreadable"))
     }
@@ -37,4 +41,10 @@ pub fn optional<T>(outcome: Result<T, NodeError>) -> Result<Option<T>, NodeError
         Err(error) if error.is_an_answer() => Ok(None),
         other => other.map(Some),
     }
+}
+
+/// Whether an error object's message, or an error's text, is a provider's word for too many requests.
+pub fn speaks_of_throttling(error: &serde_json::Value) -> bool {
+    let message = error["message"].as_str().or(error.as_str()).unwrap_or_default().to_ascii_lowercase();
+    message.contains("rate limit") || message.contains("too many requests")
 }

@@ -6,6 +6,7 @@ use serde_json::value::RawValue;
 use serde_json::{Value, json};
 
 use super::NodeError;
+use super::error::speaks_of_throttling;
 use super::link::Link;
 
 pub const METHOD_NOT_FOUND: i64 = -32601;
@@ -31,8 +32,7 @@ impl Reply<'_> {
             return self.result.map(read).transpose();
         };
         let code = error["code"].as_i64().unwrap_or(0);
-        let message = error["message"].as_str().or(error.as_str()).unwrap_or_default().to_ascii_lowercase();
-        if THROTTLE_CODES.contains(&code) || message.contains("rate limit") || message.contains("too many requests") {
+        if THROTTLE_CODES.contains(&code) || speaks_of_throttling(error) {
             let backoff = error["data"]["rate"]["backoff_seconds"].as_f64();
             return Err(NodeError::Throttled(
                 backoff.and_then(|seconds| std::time::Duration::try_from_secs_f64(seconds).ok()),

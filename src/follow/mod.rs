@@ -4,8 +4,14 @@
 mod driver;
 mod error;
 mod evm;
+mod fuel;
+mod gauges;
 mod json_rpc;
+mod kaspa;
+mod lag;
 mod link;
+mod oddities;
+mod p_chain;
 mod source;
 
 use std::sync::Arc;
@@ -42,7 +48,12 @@ impl Protocol {
 }
 
 /// The one list of families, in the order in which an unknown node is asked.
-const PROTOCOLS: &[Protocol] = &[Protocol::of::<evm::Evm>(Family::Evm)];
+const PROTOCOLS: &[Protocol] = &[
+    Protocol::of::<evm::Evm>(Family::Evm),
+    Protocol::of::<kaspa::Kaspa>(Family::Kaspa),
+    Protocol::of::<fuel::Fuel>(Family::Fuel),
+    Protocol::of::<p_chain::PChain>(Family::PChain),
+];
 
 fn links(nodes: &[Endpoint], least_gap: Duration) -> Result<(Vec<Link>, Hurry), String> {
     let hurry = Hurry::new((nodes.len() > 1).into());
@@ -59,10 +70,14 @@ pub fn task(chain: Arc<LiveChain>, nodes: &[Endpoint], polling: Polling) -> Resu
 
 async fn identify_node(link: &Link) -> Result<Vec<Found>, NodeError> {
     let mut first_error = None;
-    for protocol in PROTOCOLS {
+    let is_reachable =
+        |protocol: &&Protocol| protocol.family.scheme().is_none_or(|scheme| (scheme == "ws") == link.is_websocket());
+    for protocol in PROTOCOLS.iter().filter(is_reachable) {
         match (protocol.identify)(link).await {
             Ok(found) => return Ok(found),
             Err(error @ NodeError::Throttled(_)) => return Err(error),
+            // Over a WebSocket, a node of another family may hang up.
+            Err(error @ NodeError::Unreachable(_)) if !link.is_websocket() => return Err(error),
             Err(error) => first_error = first_error.or(Some(error)),
         }
     }

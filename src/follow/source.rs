@@ -6,7 +6,8 @@ use std::time::Duration;
 
 use super::NodeError;
 use super::link::Link;
-use crate::chain::{Change, State};
+use super::oddities::Oddity;
+use crate::chain::{ChainError, Change, State};
 use crate::config::{Found, Polling};
 use crate::service::{LiveChain, WriteError, now_ms};
 use crate::units::Height;
@@ -33,10 +34,6 @@ pub trait Source: Send + Sync + Sized + 'static {
         tokio::time::sleep(interval)
     }
 }
-
-/// A kind of value that we did without, or mended: its label in the metric, and what the log says once.
-#[derive(Clone, Copy)]
-pub struct Oddity(pub &'static str, pub &'static str);
 
 /// The chain that the sources write to.
 pub struct Feed {
@@ -81,6 +78,22 @@ impl Feed {
 
     pub async fn write(&self, change: Change) -> Result<(), WriteError> {
         self.chain.write(change).await.inspect(|()| self.advanced.store(true, Ordering::Relaxed))
+    }
+
+    /// Whether the chain took it. It does not if another follower of the same log was faster.
+    pub async fn write_unless_raced(&self, change: Change) -> Result<bool, NodeError> {
+        match self.write(change).await {
+            Err(WriteError::Refused(ChainError::Conflict(_) | ChainError::Gap { .. })) => Ok(false),
+            outcome => Ok(outcome.map(|()| true)?),
+        }
+    }
+
+    /// Tells a chain whose blocks come on demand that it is only idle, if that is due.
+    pub async fn idle(&self) -> Result<(), WriteError> {
+        if self.polling.blocks_on_demand && self.wants_heartbeat() {
+            self.write(Change::Heartbeat).await?;
+        }
+        Ok(())
     }
 
     /// Whether anything was written since the last call.

@@ -27,6 +27,15 @@ impl App {
         }
     }
 
+    /// A place among the streams and WebSockets, which stay open.
+    pub(super) fn open_stream(&self) -> Result<tokio::sync::OwnedSemaphorePermit, Problem> {
+        self.streams.clone().try_acquire_owned().map_err(|_| {
+            let limit = self.limits.streams;
+            Code::Busy
+                .because(format!("the service has its limit of {limit} streams, limits.streams; poll the estimate"))
+        })
+    }
+
     pub(super) fn named_chain(&self, name: &str) -> Result<&Arc<LiveChain>, Problem> {
         let unknown =
             || Code::UnknownChain.because(format!("there is no chain {:?}; GET /chains lists them", excerpt(name)));

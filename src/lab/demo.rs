@@ -135,6 +135,10 @@ impl Crowd {
             AnyParams::Acp77(params) => {
                 (4.0 * params.min_price.0 as f64, params.capacity, params.target as f64 / params.capacity.max(1) as f64)
             }
+            AnyParams::Acp103(params) => {
+                let a_second = params.max_per_second.min(params.max_capacity).0;
+                (40.0 * params.min_price.0 as f64, a_second, params.target_per_second.0 as f64 / a_second.max(1) as f64)
+            }
             AnyParams::FuelV0(_) | AnyParams::FuelV1(_) => (5000.0, GAS_LIMIT, 0.5),
             _ => (3e9, GAS_LIMIT, 0.5),
         };
@@ -146,7 +150,7 @@ impl Crowd {
         let block = Block { price: anchor, ..Block::new(0, Gas(used), Gas(capacity)) };
         match self.terms.params {
             AnyParams::Acp77(_) => Block { validators: Some(used), ..block },
-            AnyParams::FuelV0(_) => block,
+            AnyParams::FuelV0(_) | AnyParams::Acp103(_) => block,
             AnyParams::FuelV1(_) => {
                 Block { bytes: Some(Gas(used / 1000)), fee_wei: Some(Wide(u128::from(used) * 4_000_000)), ..block }
             }

@@ -22,6 +22,17 @@ pub enum Family {
     PChain,
 }
 
+impl Family {
+    /// How its nodes' URLs must begin, where they have only one transport.
+    pub fn scheme(self) -> Option<&'static str> {
+        match self {
+            Self::Evm => None,
+            Self::Kaspa => Some("ws"),
+            Self::Fuel | Self::PChain => Some("http"),
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
 pub struct Profile {
     pub market: MarketKind,
@@ -30,6 +41,8 @@ pub struct Profile {
     pub takes: &'static [EventKind],
     /// A block fixes the next one's price, whenever that comes.
     pub priced_by_parent: bool,
+    /// The times of the blocks that a follower sees show how long a transaction waits for one.
+    pub keeps_a_pace: bool,
     /// What its nodes admit, unless the settings or the evidence say otherwise.
     pub admission: Admission,
 }
@@ -40,6 +53,7 @@ impl Profile {
         family: Some(Family::Evm),
         takes: &[EventKind::Blocks],
         priced_by_parent: true,
+        keeps_a_pace: true,
         admission: Admission::TIPPED,
     };
 }

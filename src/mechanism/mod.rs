@@ -29,7 +29,8 @@ pub mod tiered;
 use serde::de::DeserializeOwned;
 
 pub(crate) use avalanche::exponential::exponential;
-pub use avalanche::{acp77, acp176, acp194};
+pub use avalanche::{acp77, acp103, acp176, acp194};
+pub(crate) use fuel::{Split as FuelSplit, node_estimate as fuel_node_estimate};
 pub use fuel::{fuel_v0, fuel_v1};
 pub(crate) use hosted::{Family, MarketKind, Profile};
 pub use refusal::Refusal;

@@ -136,6 +136,7 @@ register! {
     acp176::Acp176 as "Acp176",
     acp194::Acp194 as "Acp194",
     acp77::Acp77 as "Acp77",
+    acp103::Acp103 as "Acp103",
     fuel_v0::FuelV0 as "FuelV0",
     fuel_v1::FuelV1 as "FuelV1",
     kaspa::Kaspa as "Kaspa",

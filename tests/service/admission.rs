@@ -77,7 +77,7 @@ fn where_strangers_get_in_for_less_we_keep_our_lead_over_the_node() {
     assert_eq!((tips(&server), tip_floor(&server)), (vec![2_000_000; 3], (2_000_000, "paid".into())));
     let under_the_preset = MockBlock::new(0, CAPACITY, strangers(5, 10_000_000, 21_000));
     let lowered = MockNode::with_blocks(56, 1000, 2.0, vec![under_the_preset; 200]).suggesting(10_000_000);
-    assert_eq!(tips(&lowered.followed()), [10_000_000; 3]);
+    assert_eq!(tip_floor(&lowered.followed()), (10_000_000, "paid".into()));
 }
 
 #[test]

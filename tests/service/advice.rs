@@ -131,11 +131,8 @@ fn kaspas_quote_and_wait_lie_on_one_curve() {
         (0..3000).map(|id| json!({"id": id.to_string(), "fee": 20_000_000 + id, "mass": 2000})).collect();
     server.post("/mempool", json!({"transactions": transactions})).ok();
     let bucket = &server.get("/quote?within=5").ok()["bucket"];
-    assert!(bucket["confidence"].is_null());
-    assert!(
-        (real(&server.get(&format!("/wait?feerate={}", bucket["feerate"])).ok()["estimatedSeconds"]) - 5.0).abs()
-            < 1e-9
-    );
+    let wait = server.get(&format!("/wait?feerate={}", bucket["feerate"])).ok();
+    assert_eq!((&bucket["confidence"], &bucket["estimatedSeconds"]), (&json!(0.95), &wait["estimatedSeconds"]));
     let whole = server.get("/info/fee-estimate").ok();
     assert_eq!(
         amount(&whole["priorityBucket"]["feerate"]) as f64,

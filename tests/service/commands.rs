@@ -23,7 +23,7 @@ fn the_demo_moves_a_chain_of_each_mechanism_and_stores_nothing() {
         assert!(first["simulated"] == true && first["stale"] == false && first != second, "{first}");
     }
     mechanisms.extend(chains.iter().map(|chain| chain["mechanism"].to_string()));
-    assert_eq!(mechanisms.len(), 9);
+    assert_eq!(mechanisms.len(), 10);
     assert!(
         server.stream("/stream").take(5).map(|estimate| estimate["price"].to_string()).collect::<BTreeSet<_>>().len()
             > 1

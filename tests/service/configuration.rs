@@ -7,7 +7,7 @@ use crate::support::{Folder, Server, assert_mentions, fails, feecast, succeeds};
 #[test]
 fn with_no_file_there_is_a_chain_for_each_preset() {
     let chains = Server::with_args(&[]).get("/chains").ok();
-    assert_eq!((&chains["defaultChain"], chains["chains"].as_array().unwrap().len()), (&json!("tiered"), 25));
+    assert_eq!((&chains["defaultChain"], chains["chains"].as_array().unwrap().len()), (&json!("tiered"), 26));
 }
 
 #[test]

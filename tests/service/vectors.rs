@@ -62,4 +62,4 @@ macro_rules! vectors {
     )*};
 }
 
-vectors!(tiered, eip1559, aimd, acp176, acp194, acp77, fuel_v0, fuel_v1, kaspa);
+vectors!(tiered, eip1559, aimd, acp176, acp194, acp77, acp103, fuel_v0, fuel_v1, kaspa);

@@ -2,7 +2,7 @@
 
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{TcpListener, TcpStream};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use flate2::write::GzEncoder;
@@ -108,4 +108,59 @@ fn exchange_messages(socket: &TcpStream, head: &str, handler: &dyn Handler) -> R
             socket.send(Message::text(pushed.insert(push).clone()))?;
         }
     }
+}
+
+/// A node whose whole behaviour is one function of its state.
+pub struct Scripted<S> {
+    state: Mutex<S>,
+    reply: fn(&mut S, &Request) -> Value,
+    /// The index of a value in each reply, and what takes its place.
+    spoilt: Mutex<Option<(usize, Value)>>,
+}
+
+impl<S: Send + 'static> Scripted<S> {
+    /// A string goes out as plain text, and null as a 404.
+    pub fn start(state: S, reply: fn(&mut S, &Request) -> Value) -> (Arc<Self>, String) {
+        let node = Arc::new(Self { state: state.into(), reply, spoilt: None.into() });
+        (node.clone(), serve(node))
+    }
+
+    pub fn state(&self) -> MutexGuard<'_, S> {
+        self.state.lock().unwrap()
+    }
+
+    pub fn spoil(&self, spoilt: Option<(usize, Value)>) {
+        *self.spoilt.lock().unwrap() = spoilt;
+    }
+}
+
+fn leaves(value: &mut Value) -> Vec<&mut Value> {
+    match value {
+        Value::Array(items) => items.iter_mut().flat_map(leaves).collect(),
+        Value::Object(members) => {
+            members.iter_mut().filter(|(key, _)| *key != "id").flat_map(|it| leaves(it.1)).collect()
+        }
+        leaf => vec![leaf],
+    }
+}
+
+impl<S: Send + 'static> Handler for Scripted<S> {
+    fn answer(&self, request: &Request) -> Response {
+        match (self.reply)(&mut self.state(), request) {
+            Value::Null => Response::new(404, ""),
+            Value::String(text) => Response::new(200, text),
+            mut reply => {
+                if let Some((index, odd)) = &*self.spoilt.lock().unwrap()
+                    && let Some(leaf) = leaves(&mut reply).get_mut(*index)
+                {
+                    **leaf = odd.clone();
+                }
+                Response::new(200, reply)
+            }
+        }
+    }
+}
+
+pub fn odd_values() -> [Value; 5] {
+    [Value::Null, (-1).into(), "soon".into(), 1e300.into(), Value::Array(Vec::new())]
 }

@@ -18,7 +18,7 @@ use tempfile::TempDir;
 
 pub const BINARY: &str = env!("CARGO_BIN_EXE_feecast");
 /// Generous, since it only ends a test that would otherwise hang.
-pub const PATIENCE: Duration = Duration::from_secs(90);
+pub const PATIENCE: Duration = Duration::from_secs(20);
 
 pub static HTTP: LazyLock<Client> = LazyLock::new(|| {
     #[allow(deprecated, reason = "the provider that the binary uses")]
@@ -245,6 +245,15 @@ impl Server {
     #[track_caller]
     pub fn estimate(&self) -> Value {
         self.get("/estimate").ok()
+    }
+
+    #[track_caller]
+    pub fn await_height(&self, chain: &str, height: u64) {
+        eventually(&format!("height {height}"), || self.get(&format!("{chain}/state")).json["height"] == height);
+    }
+
+    pub fn await_node(&self, up: bool) {
+        eventually("the node's health shows", || self.get("/chains").json["chains"][0]["nodeUp"] == up);
     }
 
     /// The whole JSON-RPC reply.

@@ -64,7 +64,7 @@ impl Evm {
                 let link = &self.node.link;
                 let ((), suggestion) = tokio::join!(
                     self.tips.add(&mut blocks, newest.height, link, feed),
-                    self.suggestions.ask(link, feed)
+                    self.suggestions.ask(last == newest.height, link, feed)
                 );
                 let mut blocks: Vec<Block> = blocks.into_iter().map(|fetched| fetched.block).collect();
                 let noted = blocks.iter().position(|block| block.height == newest.height).unwrap_or(0);

@@ -89,11 +89,7 @@ impl Source for Evm {
         };
         let unlisted = chain_id.map_or_else(|| "evm".to_owned(), |id| format!("evm-{id}"));
         if let Some(preset) = chain_id.and_then(preset_for_chain_id) {
-            return Ok(vec![Found {
-                name: preset.into(),
-                entry: json!({"preset": preset}),
-                former_name: Some(unlisted),
-            }]);
+            return Ok(vec![Found { former_name: Some(unlisted), ..Found::preset(preset) }]);
         }
         let asynchronous =
             super::error::optional(node::latest(link).await)?.is_some_and(|head| head.contains_key("settledHeight"));
@@ -191,10 +187,7 @@ impl Evm {
         match patience {
             Some(patience) if !self.node.is_syncing().await? => self.doubt(head, patience, feed).await,
             _ if self.short_rounds < MAX_SHORT_ROUNDS => Ok(End::Interrupted),
-            _ => Err(NodeError::Unusable(format!(
-                "the node is at block {}, behind our {}",
-                head.block.height, state.height
-            ))),
+            _ => Err(NodeError::behind(head.block.height, state.height)),
         }
     }
 

@@ -1,22 +1,14 @@
 //! What EVM nodes have been known to get wrong.
 
-use crate::follow::source::Oddity;
+pub use crate::follow::oddities::*;
 
-pub const FIELD: Oddity = Oddity("header_field", "a header's field is missing or unreadable, and is done without");
-pub const NUMBER: Oddity = Oddity("block_number", "a header has another number than its place in the chain");
 pub const OVERFULL: Oddity = Oddity("gas_over_limit", "a block uses more gas than its limit, and counts as full");
 pub const TIME_UNIT: Oddity = Oddity("time_unit", "a block's time is in a finer unit than seconds, and is converted");
 pub const TIME_ORDER: Oddity = Oddity("time_order", "a block is dated before its parent, and takes the parent's time");
 pub const LINK: Oddity =
     Oddity("parent_hash", "a block does not name the block before it, and is joined to that anyway");
-pub const SKIPPED: Oddity = Oddity("skipped_height", "the node has no block at a height, which is stepped over");
-pub const OUTAGE: Oddity =
-    Oddity("long_gap", "the chain is too far behind to make up, so it goes on from recent blocks");
 pub const REFUSED: Oddity =
     Oddity("block_refused", "the rule does not take a block as it came, so only its gas and price count");
-pub const LOW_HEAD: Oddity = Oddity("low_head", "the node's head is below ours, and is waited out");
-pub const CHAIN_ID: Oddity = Oddity("chain_id", "the node gives no chain id, so that is not checked");
-pub const BATCH: Oddity = Oddity("batch_failed", "a batch of calls failed, so batches are made smaller");
 pub const TRANSACTION: Oddity =
     Oddity("transaction", "a receipt or a transaction is unreadable, and is left out of the tips");
 pub const REWARD: Oddity =

@@ -23,12 +23,14 @@ pub struct Suggestion {
 #[derive(Default)]
 pub struct Suggestions {
     due: Option<Instant>,
+    /// Only advice that goes with the head shows a margin, so a backfill asks again when it gets there.
+    lacks_head: bool,
 }
 
 impl Suggestions {
     /// Nothing, unless it is time to ask.
-    pub async fn ask(&mut self, link: &Link, feed: &Feed) -> Suggestion {
-        if self.due.is_some_and(|due| due > Instant::now()) {
+    pub async fn ask(&mut self, at_head: bool, link: &Link, feed: &Feed) -> Suggestion {
+        if self.due.is_some_and(|due| due > Instant::now()) && !(at_head && self.lacks_head) {
             return Suggestion::default();
         }
         let ask = async |method| timeout(PATIENCE + 8 * link.gap(), number(link, method)).await.ok()?.ok()?;
@@ -37,6 +39,7 @@ impl Suggestions {
         if failed {
             feed.note(oddities::NO_SUGGESTION);
         }
+        self.lacks_head = !at_head && !failed;
         self.due = Some(Instant::now() + if failed { AFTER_FAILURE } else { INTERVAL.max(20 * link.gap()) });
         Suggestion { tip, price }
     }

@@ -16,7 +16,7 @@ use crate::follow::json_rpc::METHOD_NOT_FOUND;
 use crate::follow::link::Link;
 use crate::follow::source::Feed;
 use crate::input::node::{Payment, rewards, tips_of};
-use crate::units::{Amount, Height};
+use crate::units::{Height, whole};
 
 /// Receipts are exact but large, so a longer run of blocks takes its tips from the fee history.
 const MAX_LIVE_BLOCKS: usize = 4;
@@ -222,9 +222,8 @@ impl Attempt<'_> {
         let percentiles: Vec<f64> = (0..=20).map(|step| f64::from(step * 5)).collect();
         let params = json!([quantity(newest - oldest + 1), quantity(newest), percentiles]);
         let history: Value = self.link.call("eth_feeHistory", params).await?.unwrap_or_default();
-        let number = |value: &Value| serde_json::from_value::<Amount>(value.clone()).ok().map(|amount| amount.0);
         let (first, rows) =
-            (number(&history["oldestBlock"]).unwrap_or(oldest), history["reward"].as_array().map_or(0, Vec::len));
+            (whole(&history["oldestBlock"]).unwrap_or(oldest), history["reward"].as_array().map_or(0, Vec::len));
         // Where heights are skipped, a history has a row for each block, or else one for each height.
         let by_block = rows == blocks.len() && first == oldest;
         for (place, Fetched { block, .. }) in
@@ -233,7 +232,7 @@ impl Attempt<'_> {
             let by_height = block.height.checked_sub(first).and_then(|index| usize::try_from(index).ok());
             let Some(index) = by_block.then_some(place).or(by_height) else { continue };
             // A history names no hashes; a row with another base fee is of another branch.
-            let base_fee = number(&history["baseFeePerGas"][index]).zip(block.price);
+            let base_fee = whole(&history["baseFeePerGas"][index]).zip(block.price);
             if base_fee.is_none_or(|(theirs, ours)| theirs == ours.0)
                 && let Some((tips, mended)) = rewards(&history["reward"][index], &percentiles)
             {

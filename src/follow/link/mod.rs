@@ -60,6 +60,14 @@ impl Link {
         self.http.request(method, url).headers(self.endpoint.headers.clone())
     }
 
+    /// A `GET` of the node's URL, with the `ending` of its path replaced by `other`.
+    pub async fn page_beside(&self, (ending, other): (&str, &str)) -> Option<Vec<u8>> {
+        let mut url = self.url.clone();
+        url.set_path(&format!("{}{other}", self.url.path().trim_end_matches('/').strip_suffix(ending)?));
+        self.pacer.turn().await;
+        http::exchange(self.request(Method::GET, url), "a page").await.ok()
+    }
+
     /// The open socket, or a new one.
     pub async fn socket(&self) -> Result<Arc<Socket>, NodeError> {
         let mut kept = self.socket.lock().await;

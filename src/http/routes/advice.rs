@@ -78,7 +78,7 @@ struct Quote {
     params(
         ("within" = f64, Query, description = "The deadline in seconds; one under a block time means the next block",
             minimum = 0.001, maximum = 604800, example = 30),
-        ("confidence" = Option<f64>, Query, description = "By default 0.95. Kaspa's waits are means, so it has no use there",
+        ("confidence" = Option<f64>, Query, description = "By default 0.95",
             minimum = 0.5, maximum = 0.99, example = 0.9),
         ("size" = Option<u64>, Query, description = "Gas or mass; the bucket then has the total `fee`"),
         ("patient" = Option<bool>, Query, description = "Allow a bid that waits for the base price to fall"),

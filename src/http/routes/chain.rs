@@ -140,7 +140,7 @@ struct Accuracy<'a> {
 struct BucketAccuracy {
     bucket: BucketName,
     within_blocks: u32,
-    /// What it promises.
+    /// What it promises; on `tiered`, the mean of what it has promised.
     confidence: Option<f64>,
     /// The share of its bids that met the deadline.
     hit_rate: Option<f64>,
@@ -162,7 +162,7 @@ pub async fn accuracy(State(app): State<Arc<App>>, uri: Uri) -> Reply {
         BucketAccuracy {
             bucket: name,
             within_blocks: bucket.within_blocks,
-            confidence: bucket.confidence,
+            confidence: tally.mean_promise().or(bucket.confidence),
             hit_rate: tally.hit_rate(),
             overpayment: tally.overpayment(),
             samples: tally.samples,

@@ -13,13 +13,13 @@ use crate::http::App;
 use crate::http::extract::{Query, not_supported, published, required};
 use crate::http::problem::{Code, Problem};
 use crate::http::reply::Reply;
-use crate::mechanism::acp77::{Acp77, RentQuery};
+use crate::mechanism::acp77::{Acp77, CountSource, RentQuery};
 use crate::mechanism::{AnyParams, AnyRule};
 use crate::service::Published;
 use crate::units::Amount;
 
-/// A sum of more runs than this takes over a tenth of a second or so.
-const LONG_SUM_STEPS: u64 = 250_000;
+/// No sum of a year on mainnet has more steps than this, which take under a second.
+const LONG_SUM_STEPS: u64 = 600_000;
 
 /// Short sums queue for a few threads. A long one runs alone, and others are refused meanwhile.
 pub struct RentWorkers {
@@ -73,10 +73,12 @@ async fn answer(
 }
 
 #[derive(Serialize, ToSchema)]
-#[schema(examples(json!({"cost": "44236800"})))]
+#[serde(rename_all = "camelCase")]
+#[schema(examples(json!({"cost": "44236800", "validatorsSource": "given"})))]
 struct Cost {
     /// In nAVAX.
     cost: Amount,
+    validators_source: CountSource,
 }
 
 /// ACP-77: what one validator pays over a time, at the present count
@@ -87,13 +89,16 @@ struct Cost {
 pub async fn validator_cost(State(app): State<Arc<App>>, uri: Uri) -> Reply {
     let (rule, published) = rule(&app, &uri)?;
     let seconds = required(Query::parse(&uri, &["seconds"])?.integer("seconds", u64::MAX)?, "seconds")?;
-    Ok(as_of(&published.view, Cost { cost: answer(&app, "seconds", move || rule.cost(seconds)).await? }))
+    let cost = answer(&app, "seconds", move || rule.cost(seconds)).await?;
+    Ok(as_of(&published.view, Cost { cost, validators_source: rule.count_source() }))
 }
 
 #[derive(Serialize, ToSchema)]
-#[schema(examples(json!({"seconds": "86400"})))]
+#[serde(rename_all = "camelCase")]
+#[schema(examples(json!({"seconds": "86400", "validatorsSource": "given"})))]
 struct Runway {
     seconds: Amount,
+    validators_source: CountSource,
 }
 
 /// ACP-77: how long a balance lasts, at the present count
@@ -109,8 +114,6 @@ pub async fn validator_runway(State(app): State<Arc<App>>, uri: Uri) -> Reply {
     let query = Query::parse(&uri, &["balance", "maxSeconds"])?;
     let balance = Amount(required(query.integer("balance", u64::MAX)?, "balance")?);
     let max_seconds = query.integer("maxSeconds", u64::MAX)?.unwrap_or(365 * 86_400);
-    Ok(as_of(
-        &published.view,
-        Runway { seconds: answer(&app, "maxSeconds", move || rule.runway(balance, max_seconds)).await? },
-    ))
+    let seconds = answer(&app, "maxSeconds", move || rule.runway(balance, max_seconds)).await?;
+    Ok(as_of(&published.view, Runway { seconds, validators_source: rule.count_source() }))
 }

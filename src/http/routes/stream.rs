@@ -12,7 +12,6 @@ use tokio::sync::broadcast::error::RecvError;
 
 use crate::http::App;
 use crate::http::extract::Query;
-use crate::http::problem::Code;
 use crate::http::reply::{self, Reply};
 use crate::service::Update;
 
@@ -29,12 +28,7 @@ fn event(json: &[u8]) -> Bytes {
 pub async fn stream(State(app): State<Arc<App>>, uri: Uri) -> Reply {
     let chain = app.chain(&uri)?;
     Query::parse(&uri, &[])?;
-    let permit = app.streams.clone().try_acquire_owned().map_err(|_| {
-        Code::Busy.because(format!(
-            "the service has its limit of {} streams, limits.streams; poll the estimate",
-            app.limits.streams
-        ))
-    })?;
+    let permit = app.open_stream()?;
     let (now, updates) = chain.subscribe();
     let later = stream::unfold((updates, permit), async |(mut updates, permit)| {
         let frame = match updates.recv().await {

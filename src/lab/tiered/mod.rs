@@ -5,6 +5,8 @@ pub mod demand;
 pub mod market;
 mod report;
 mod scenario;
+#[cfg(test)]
+mod tests;
 
 use rayon::prelude::*;
 

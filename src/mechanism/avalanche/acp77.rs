@@ -12,15 +12,15 @@
 //! ```
 
 use serde::{Deserialize, Serialize};
-use serde_json::json;
+use serde_json::{Value, json};
 
-use super::exponential::excess_for;
+use super::exponential::{excess_for, exponential, least_excess};
 pub use super::rent::RentQuery;
 use super::rent::Schedule;
 use super::{block_time, initial_time};
 use crate::event::Block;
 use crate::mechanism::hosted::{Hosted, Profile, stored_as};
-use crate::mechanism::{Applied, BasePrice, Market, Mechanism, Refusal, Setup, ensure, required};
+use crate::mechanism::{Applied, BasePrice, Market, Mechanism, Refusal, Setup, ensure, from_json_value, required};
 use crate::units::{Amount, Gas, Millis, Price, integer, saturate};
 
 /// The rent moves with time, not with blocks, so its bounds need a longest gap between them.
@@ -60,6 +60,14 @@ impl Params {
         Ok(validators)
     }
 
+    pub(crate) fn price_at(&self, excess: u64) -> Price {
+        Price(exponential(self.min_price.0, excess, self.excess_conversion_constant.0))
+    }
+
+    pub(crate) fn least_excess(&self, price: Price) -> u64 {
+        least_excess(self.min_price.0, price.0, self.excess_conversion_constant.0)
+    }
+
     fn excess_for(&self, price: Price) -> u64 {
         excess_for(self.min_price.0, price.0, self.excess_conversion_constant.0)
     }
@@ -83,12 +91,35 @@ impl Initial {
     }
 }
 
+/// A node's state after a block. It is stored as it is.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Reading {
+    pub params: Params,
+    pub excess: Gas,
+}
+
+/// How the number of validators is known. No fee call of a node gives it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum CountSource {
+    /// A poster or the node's metrics gave it.
+    #[default]
+    Given,
+    /// It is the mean that the excess shows between the last two readings.
+    Inferred,
+    /// The excess stays at 0, so any count up to the target may hold, and all give the same rent.
+    AtMostTarget,
+    /// One reading shows nothing, and the target stands in.
+    Unknown,
+}
+
 /// The running rule.
 #[derive(Clone, Copy, Debug)]
 pub struct Acp77 {
     params: Params,
     time: Millis,
     validators: u64,
+    count_source: CountSource,
     excess: u64,
 }
 
@@ -96,6 +127,8 @@ stored_as!(Acp77 => Stored {
     params: Params,
     time: Millis,
     validators: u64,
+    #[serde(default)]
+    count_source: CountSource,
     excess: u64,
 });
 
@@ -108,6 +141,32 @@ impl Acp77 {
     /// The seconds, up to `max_seconds`, that `balance` pays for at the present count.
     pub fn runway(&self, balance: Amount, max_seconds: u64) -> RentQuery {
         RentQuery::runway(self.schedule(self.validators), balance.0, max_seconds)
+    }
+
+    pub(crate) fn count_source(&self) -> CountSource {
+        self.count_source
+    }
+
+    pub(crate) fn excess(&self) -> Gas {
+        Gas(self.excess)
+    }
+
+    pub(crate) fn seconds(&self) -> u64 {
+        saturate(self.time / 1000)
+    }
+
+    /// n = T + Δx/Δt, rounded up, while the excess is above 0.
+    fn count_until(&self, time: Millis, excess: u64) -> (u64, CountSource) {
+        let target = self.params.target;
+        match saturate(time / 1000).saturating_sub(self.seconds()) {
+            _ if excess == 0 => (target, CountSource::AtMostTarget),
+            0 if self.count_source == CountSource::AtMostTarget => (target, CountSource::Unknown),
+            0 => (self.validators, self.count_source),
+            seconds => {
+                let (rise, fall) = (excess.saturating_sub(self.excess), self.excess.saturating_sub(excess));
+                (target.saturating_add(rise.div_ceil(seconds)).saturating_sub(fall / seconds), CountSource::Inferred)
+            }
+        }
     }
 
     fn schedule(&self, validators: u64) -> Schedule {
@@ -133,25 +192,22 @@ impl Setup for Acp77 {
     type Initial = Initial;
 
     fn check(params: &Params) -> Result<(), Refusal> {
-        ensure!(
-            params.excess_conversion_constant.0 > 0,
-            "excess_conversion_constant",
-            "0 is impossible; it must be at least 1"
-        );
-        Ok(())
+        super::check_conversion_constant(params.excess_conversion_constant)
     }
 
     fn start(params: &Params, initial: &Initial) -> Result<Self, Refusal> {
         Self::check(params)?;
         let time = initial_time(initial.timestamp, initial.timestamp_ms)?;
-        Ok(Self { params: *params, time, validators: params.admit(initial.validators)?, excess: initial.excess.0 })
+        let validators = params.admit(initial.validators)?;
+        Ok(Self { params: *params, time, validators, count_source: CountSource::Given, excess: initial.excess.0 })
     }
 
     /// Without a `price`, the rent starts at its minimum.
     fn anchor(params: &Params, block: &Block) -> Result<Self, Refusal> {
         Self::check(params)?;
         let excess = block.price.map_or(0, |price| params.excess_for(price));
-        Ok(Self { params: *params, time: block_time(block, 0)?, validators: 0, excess })
+        let (validators, count_source) = (params.target.min(params.capacity), CountSource::Unknown);
+        Ok(Self { params: *params, time: block_time(block, 0)?, validators, count_source, excess })
     }
 }
 
@@ -167,6 +223,17 @@ impl Hosted for Acp77 {
         self.params = *params;
         Ok(())
     }
+
+    fn apply_reading(&mut self, block: &Block, reading: &Value) -> Result<Applied, Refusal> {
+        let Reading { params, excess: Gas(excess) } = from_json_value(reading)?;
+        Self::check(&params)?;
+        let time = block_time(block, 0)?;
+        self.params = params;
+        let (count, count_source) =
+            block.validators.map_or_else(|| self.count_until(time, excess), |count| (count, CountSource::Given));
+        *self = Self { params, time, validators: count.min(params.capacity), count_source, excess };
+        Ok(Applied::new(self.price(), block))
+    }
 }
 
 impl Mechanism for Acp77 {
@@ -177,7 +244,7 @@ impl Mechanism for Acp77 {
         if applied.charged != applied.computed {
             self.excess = self.params.excess_for(applied.charged);
         }
-        self.validators = validators;
+        (self.validators, self.count_source) = (validators, CountSource::Given);
         Ok(applied)
     }
 
@@ -187,8 +254,13 @@ impl Mechanism for Acp77 {
         self.time = time;
     }
 
-    fn variables(&self) -> serde_json::Value {
-        json!({"validators": self.validators, "excess": Gas(self.excess)})
+    fn variables(&self) -> Value {
+        let is_a_count = matches!(self.count_source, CountSource::Given | CountSource::Inferred);
+        json!({
+            "validators": is_a_count.then_some(self.validators),
+            "validatorsSource": self.count_source,
+            "excess": self.excess(),
+        })
     }
 
     fn market(&self) -> Market<'_> {

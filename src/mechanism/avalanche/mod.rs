@@ -1,20 +1,24 @@
 //! Avalanche's rules: use above a target piles up as an excess, and the price is exponential in it.
 
+pub mod acp103;
 pub mod acp176;
 pub mod acp194;
 pub mod acp77;
 pub mod exponential;
 mod rent;
+mod stretch;
 
 use super::{Family, Profile, Refusal, ensure, required};
 use crate::admission::Admission;
 use crate::event::Block;
-use crate::units::Millis;
+use crate::units::{Amount, Millis};
 
+/// A transaction burns its whole bid, and a node drops one that has become underpriced.
 const P_CHAIN: Profile = Profile {
     family: Some(Family::PChain),
     priced_by_parent: false,
-    admission: Admission::PRICE_ALONE,
+    keeps_a_pace: false,
+    admission: Admission { refunds: false, holds_underpriced: false, ..Admission::PRICE_ALONE },
     ..Profile::EVM
 };
 
@@ -36,4 +40,9 @@ fn block_time(block: &Block, previous: Millis) -> Result<Millis, Refusal> {
     let in_milliseconds = previous >= YEAR_2001_MS && (previous..previous + YEAR_MS).contains(&(time / 1000));
     ensure!(!in_milliseconds, field, "it is 1,000 times too large; `timestamp` is in seconds, and `timestampMs` in ms");
     Ok(time)
+}
+
+fn check_conversion_constant(constant: Amount) -> Result<(), Refusal> {
+    ensure!(constant.0 > 0, "excess_conversion_constant", "0 is impossible; it must be at least 1");
+    Ok(())
 }

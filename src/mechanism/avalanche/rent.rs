@@ -1,7 +1,8 @@
 //! Exact sums of ACP-77's rent. The rent is monotone in time, so the sum goes by runs of equal
-//! price, not by seconds.
+//! price, or by stretches where those are short.
 
 use super::exponential::{exponential, first_where};
+use super::stretch::{self, Stretches};
 use crate::units::saturate;
 
 /// The pieces of the staircase that bounds a sum from below.
@@ -51,7 +52,18 @@ impl Schedule {
     fn spend(&self, budget: u64, horizon: u64) -> (u64, u64) {
         let last_price = self.price(horizon);
         let (mut paid_until, mut spent, mut price) = (0, 0, self.price(1));
+        let mut stretches = Some(Stretches::new(self));
         while paid_until < horizon {
+            let fits = stretches.as_mut().filter(|_| horizon - paid_until > stretch::SECONDS);
+            match fits.and_then(|stretches| stretches.sum(paid_until + 1, price)) {
+                Some(cost) if cost <= u128::from(budget - spent) => {
+                    (paid_until, spent) = (paid_until + stretch::SECONDS, spent + saturate(cost));
+                    price = self.price(paid_until + 1);
+                    continue;
+                }
+                Some(_) => stretches = None,
+                None => {}
+            }
             let (end, following) =
                 if price == last_price { (horizon, price) } else { self.run_end(paid_until + 1, price, horizon) };
             let affordable = (budget - spent).checked_div(price).unwrap_or(u64::MAX);
@@ -117,12 +129,21 @@ impl RentQuery {
         Self { schedule, horizon, question: Question::Runway { balance } }
     }
 
-    /// The most runs of equal price that [`run`](Self::run) will add up.
+    /// About how many runs of equal price, or single prices, [`run`](Self::run) will work out.
     pub fn work(&self) -> u64 {
-        let Schedule { excess, slope, .. } = self.schedule;
-        let moving_seconds = excess.abs_diff(self.schedule.excess(self.horizon)).div_ceil(slope.max(1));
-        let prices = self.schedule.price(1).abs_diff(self.schedule.price(self.horizon));
-        saturate(u128::from(prices.min(moving_seconds)) + 1)
+        let schedule = &self.schedule;
+        let moving_seconds = schedule.excess.abs_diff(schedule.excess(self.horizon)).div_ceil(schedule.slope.max(1));
+        let runs = schedule.price(1).abs_diff(schedule.price(self.horizon)).min(moving_seconds);
+        if runs <= stretch::SECONDS || !Stretches::suit(schedule) {
+            return runs.saturating_add(1);
+        }
+        let width = moving_seconds.div_ceil(STAIRS);
+        let in_doubt = |stair: u64| {
+            let ends = [stair, stair + 1].map(|stair| schedule.excess(stair.saturating_mul(width)));
+            width as f64 * (2.0 * stretch::shortfall(schedule, ends[0].max(ends[1]))).min(1.0)
+        };
+        let single_prices = (0..STAIRS).map(in_doubt).sum::<f64>() as u64;
+        runs.min(single_prices.saturating_add(moving_seconds / Stretches::LEAST_RUN_SECONDS + stretch::SECONDS))
     }
 
     /// The exact answer: a cost, or a runway in seconds.

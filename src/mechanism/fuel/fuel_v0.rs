@@ -12,12 +12,14 @@
 //! ```
 
 use serde::{Deserialize, Serialize};
-use serde_json::json;
+use serde_json::{Value, json};
 
+use super::Split;
 use super::execution::{ExecutionRule, STARTING_PRICE, check_percent, fullness_percent, upstream_worst_case};
+use super::floor::{Lesson, lesson};
 use crate::event::Block;
 use crate::mechanism::hosted::{Hosted, Profile, stored_as};
-use crate::mechanism::{Applied, BasePrice, Market, Mechanism, Refusal, Setup};
+use crate::mechanism::{Applied, BasePrice, Market, Mechanism, Refusal, Setup, from_json_value};
 use crate::units::{Price, integer};
 
 /// The rule's constants; the defaults are fuel-core's.
@@ -116,6 +118,23 @@ impl Hosted for FuelV0 {
         self.params = *params;
         Ok(())
     }
+
+    fn apply_reading(&mut self, block: &Block, reading: &Value) -> Result<Applied, Refusal> {
+        let (split, applied) = (from_json_value::<Split>(reading)?, self.apply(block)?);
+        self.price = split.total();
+        Ok(applied)
+    }
+
+    fn infer(&self, configured: &Params, recent: &[&Block]) -> Option<(Self, u32)> {
+        let (floor, misses) = match lesson(recent, self.minimum())? {
+            Lesson::RestsAt(price, misses) => (price, misses),
+            Lesson::FellTo(price) => (configured.min_exec_gas_price.min(price), u32::MAX),
+        };
+        Some((
+            Self { params: Params { min_exec_gas_price: floor, ..self.params }, price: self.price.max(floor) },
+            misses,
+        ))
+    }
 }
 
 impl Mechanism for FuelV0 {
@@ -126,7 +145,7 @@ impl Mechanism for FuelV0 {
         Ok(applied)
     }
 
-    fn variables(&self) -> serde_json::Value {
+    fn variables(&self) -> Value {
         json!({"execGasPrice": self.price})
     }
 

@@ -16,14 +16,18 @@
 //! ```
 
 use serde::Serialize;
-use serde_json::json;
+use serde_json::{Value, json};
 
+use super::Split;
 use super::execution::{STARTING_PRICE, check_height, fullness_percent, percent_of, upstream_worst_case};
+use super::floor::{Lesson, lesson};
 use super::unrecorded::Unrecorded;
 pub use super::v1_params::{Initial, Params};
 use crate::event::{Block, DaCosts, EventKind, Notice};
 use crate::mechanism::hosted::{Hosted, Profile, stored_as, unread};
-use crate::mechanism::{Applied, BasePrice, Market, Mechanism, Refusal, Setup, ensure, iterate, required};
+use crate::mechanism::{
+    Applied, BasePrice, Market, Mechanism, Refusal, Setup, ensure, from_json_value, iterate, required,
+};
 use crate::units::{Amount, Price, Signed, Wide, saturate};
 
 /// What low activity does to a rise of the DA price.
@@ -210,6 +214,31 @@ impl Hosted for FuelV1 {
         Ok(())
     }
 
+    fn apply_reading(&mut self, block: &Block, reading: &Value) -> Result<Applied, Refusal> {
+        let (Split { exec, da }, applied) = (from_json_value(reading)?, self.apply(block)?);
+        (self.scaled_exec_price, self.scaled_da_price) = (self.params.scaled(exec), self.params.scaled(da));
+        Ok(applied)
+    }
+
+    /// A floor does not show its parts: the DA part keeps its own, as far as that fits.
+    fn infer(&self, configured: &Params, recent: &[&Block]) -> Option<(Self, u32)> {
+        let floor = self.params.min_exec_gas_price.0.saturating_add(self.params.min_da_gas_price.0);
+        let (price, least_exec, misses) = match lesson(recent, Price(floor))? {
+            Lesson::RestsAt(price, misses) => (price, price, misses),
+            Lesson::FellTo(price) => (price, configured.min_exec_gas_price, u32::MAX),
+        };
+        let mut rule = self.clone();
+        rule.params.min_da_gas_price = configured.min_da_gas_price.min(price);
+        rule.params.min_exec_gas_price = least_exec.min(Price(price.0 - rule.params.min_da_gas_price.0));
+        if price < self.params.min_da_gas_price {
+            rule.adopt(price);
+        } else if rule.price() < price && least_exec == price {
+            rule.scaled_da_price = rule.clamp_da(0);
+            rule.adopt(price);
+        }
+        Some((rule, misses))
+    }
+
     fn take(&mut self, notice: &Notice) -> Result<(), Refusal> {
         match notice {
             Notice::DaCosts(record) => self.record_da_costs(record),
@@ -232,7 +261,10 @@ impl Mechanism for FuelV1 {
         self.total_da_rewards = self.total_da_rewards.saturating_add(self.da_reward(fee_wei));
         let cost = self.da_cost_per_byte.saturating_mul(bytes.into());
         self.projected_da_cost = self.projected_da_cost.saturating_add(cost);
-        self.unrecorded.push(height, bytes);
+        // A followed node gives no sizes and no records, so its blocks would only pile up here.
+        if block.notes.is_none() {
+            self.unrecorded.push(height, bytes);
+        }
         self.second_to_last_profit = self.last_profit;
         self.last_profit = signed(self.total_da_rewards) - signed(self.projected_da_cost);
         self.activity = if fullness >= self.params.block_activity_threshold.into() {
@@ -245,7 +277,7 @@ impl Mechanism for FuelV1 {
         Ok(applied)
     }
 
-    fn variables(&self) -> serde_json::Value {
+    fn variables(&self) -> Value {
         json!({
             "scaledExecPrice": Amount(self.scaled_exec_price),
             "scaledDaPrice": Amount(self.scaled_da_price),

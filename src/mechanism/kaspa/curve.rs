@@ -8,6 +8,10 @@ pub struct Curve {
     pub(super) weight: f64,
     pub(super) block_time: f64,
     pub(super) min_feerate: f64,
+    /// How many times heavier than the average mass the ready transactions are; at least 1.
+    pub(super) heaviness: f64,
+    /// A node's own four buckets, where this is its curve.
+    pub(super) told: Option<[(f64, f64); 4]>,
 }
 
 impl Curve {
@@ -31,6 +35,27 @@ impl Curve {
         // The draw interval is below the block time, but rounding can bring them together.
         let spare = (seconds.max(self.block_time) - self.draw_interval).max(self.block_time * f64::EPSILON);
         (self.draw_interval * self.weight / spare).cbrt().max(self.min_feerate)
+    }
+
+    /// The chance of being drawn within `seconds`: 1 − (1 + f³/W)^(−draws). Rivals who are drawn
+    /// leave, so with few of them the real chance is higher.
+    pub fn chance(&self, feerate: f64, seconds: f64) -> f64 {
+        -(-self.draws(seconds) * (feerate * feerate * feerate / self.weight).ln_1p()).exp_m1()
+    }
+
+    /// The least feerate that is relayed and has this `chance`, which is below 1, within `seconds`.
+    pub fn feerate_for_chance(&self, chance: f64, seconds: f64) -> f64 {
+        (self.weight * (-(-chance).ln_1p() / self.draws(seconds)).exp_m1()).cbrt().max(self.min_feerate)
+    }
+
+    /// A block has at least one.
+    fn draws(&self, seconds: f64) -> f64 {
+        (seconds / (self.draw_interval * self.heaviness)).max(seconds / self.block_time).max(1.0)
+    }
+
+    /// The feerate and the mean wait of each of [`feerates`](Self::feerates).
+    pub(crate) fn points(&self) -> [(f64, f64); 4] {
+        self.told.unwrap_or_else(|| self.feerates().map(|feerate| (feerate, self.wait(feerate))))
     }
 
     /// Upstream's high, normal, mid and low feerates. They never rise along that order and never

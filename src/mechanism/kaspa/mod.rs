@@ -15,15 +15,17 @@
 //! ```
 
 mod curve;
+mod node_estimate;
 mod ready_set;
 
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 pub use curve::Curve;
+pub(crate) use node_estimate::NodeEstimate;
 use ready_set::ReadySet;
 
-use super::{Applied, Market, Mechanism, Refusal, Setup, ensure};
+use super::{Applied, Market, Mechanism, Refusal, Setup, ensure, from_json_value};
 use crate::admission::Admission;
 use crate::event::{Block, EventKind, MempoolUpdate, Notice};
 use crate::mechanism::hosted::{Family, Hosted, MarketKind, Profile, stored_as, unread};
@@ -64,12 +66,16 @@ pub struct Kaspa {
     params: Params,
     ready: ReadySet,
     average_mass: f64,
+    /// It takes the place of the set, until that is posted to.
+    node: Option<NodeEstimate>,
 }
 
 stored_as!(Kaspa => Stored {
     params: Params,
     ready: ReadySet,
     average_mass: f64,
+    #[serde(default)]
+    node: Option<NodeEstimate>,
 });
 
 impl Kaspa {
@@ -95,6 +101,13 @@ impl Kaspa {
             ensure!(mass.0 > 0 && mass <= limit, format!("{list}[{index}].mass"), "{mass} lies outside 1 to {limit}");
         }
 
+        if let Some(mass) = update.average_mass {
+            ensure!(
+                (1.0..limit.0 as f64).contains(&mass),
+                "averageMass",
+                "{mass} must be at least 1, and below {limit}"
+            );
+        }
         if update.transactions.is_some() {
             self.ready.keep_only(additions.iter().map(|transaction| transaction.id.as_str()));
         }
@@ -105,23 +118,46 @@ impl Kaspa {
                     self.average_mass * AVERAGE_DECAY + transaction.mass.0 as f64 * (1.0 - AVERAGE_DECAY);
             }
         }
+        (self.average_mass, self.node) = (update.average_mass.unwrap_or(self.average_mass), None);
         Ok(())
     }
 
     /// The number of ready transactions.
     pub fn transaction_count(&self) -> usize {
-        self.ready.len()
+        usize::try_from(self.ready_totals().unwrap_or_default().0).unwrap_or(usize::MAX)
+    }
+
+    /// The number and the mass of the ready transactions; a followed node may not say.
+    pub(crate) fn ready_totals(&self) -> Option<(u64, u128)> {
+        match &self.node {
+            Some(node) => node.ready.map(|(count, mass)| (count, mass.into())),
+            None => Some((self.ready.len() as u64, self.ready.mass())),
+        }
+    }
+
+    pub(crate) fn node_estimate(&self) -> Option<&NodeEstimate> {
+        self.node.as_ref()
+    }
+
+    pub(crate) fn mass_per_second(&self) -> u64 {
+        self.params.max_block_mass.0.saturating_mul(self.params.blocks_per_second)
     }
 
     /// The curve after outliers are discounted: each of the best payers is taken to hold its room
     /// in every block, for as long as that shortens the wait of the rest. It visits only those.
     pub fn curve(&self) -> Curve {
+        if let Some(node) = &self.node {
+            return node.curve(&self.params);
+        }
+        let heaviness = (self.ready.mass() as f64 / self.ready.len().max(1) as f64 / self.average_mass).max(1.0);
         let Params { blocks_per_second, max_block_mass, min_feerate } = self.params;
         let curve = |room: u64, weight: f64| Curve {
             draw_interval: self.average_mass / (room as f64 * blocks_per_second as f64),
             weight,
             block_time: 1.0 / blocks_per_second as f64,
             min_feerate,
+            heaviness,
+            told: None,
         };
         let mut room = max_block_mass.0;
         let mut best = curve(room, self.ready.weight());
@@ -157,7 +193,7 @@ impl Setup for Kaspa {
 
     fn start(params: &Params, _: &Initial) -> Result<Self, Refusal> {
         Self::check(params)?;
-        Ok(Self { params: *params, ready: ReadySet::default(), average_mass: FIRST_AVERAGE_MASS as f64 })
+        Ok(Self { params: *params, ready: ReadySet::default(), average_mass: FIRST_AVERAGE_MASS as f64, node: None })
     }
 
     fn anchor(params: &Params, _: &Block) -> Result<Self, Refusal> {
@@ -169,8 +205,9 @@ impl Hosted for Kaspa {
     const PROFILE: Profile = Profile {
         market: MarketKind::Lottery,
         family: Some(Family::Kaspa),
-        takes: &[EventKind::Mempool],
+        takes: &[EventKind::Mempool, EventKind::Reading],
         priced_by_parent: false,
+        keeps_a_pace: false,
         admission: Admission::PRICE_ALONE,
     };
 
@@ -192,6 +229,10 @@ impl Hosted for Kaspa {
     fn take(&mut self, notice: &Notice) -> Result<(), Refusal> {
         match notice {
             Notice::Mempool(update) => self.update(update),
+            Notice::Reading(reading) => {
+                let node: NodeEstimate = from_json_value(reading)?;
+                node.check().map(|()| self.node = Some(node))
+            }
             other => Err(unread(other)),
         }
     }
@@ -207,10 +248,11 @@ impl Mechanism for Kaspa {
     }
 
     fn variables(&self) -> serde_json::Value {
+        let (count, mass) = self.ready_totals().unzip();
         json!({
-            "transactionCount": self.ready.len(),
-            "totalMass": Wide(self.ready.mass()),
-            "averageMass": self.average_mass,
+            "transactionCount": count,
+            "totalMass": mass.map(Wide),
+            "averageMass": self.node.is_none().then_some(self.average_mass),
         })
     }
 

@@ -1,7 +1,7 @@
-use serde::{Deserialize, Deserializer, Serialize, de};
+use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::mechanism::{Refusal, ensure};
-use crate::units::integer;
+use crate::units::{integer, real};
 
 /// Every block costs work for each tier.
 const MAX_TIERS: usize = 1000;
@@ -83,10 +83,6 @@ impl Default for Params {
 
 /// The Java program documents these as numbers and ships them as strings.
 fn multipliers<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Vec<f64>>, D::Error> {
-    let real = |value: &serde_json::Value| {
-        let parsed = value.as_f64().or_else(|| value.as_str()?.trim().parse().ok());
-        parsed.ok_or_else(|| de::Error::custom(format!("{value} is not a number")))
-    };
     Option::<Vec<_>>::deserialize(deserializer)?.map(|values| values.iter().map(real).collect()).transpose()
 }
 

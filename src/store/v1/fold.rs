@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{advice, format};
 use crate::chain::{Action, Advice, HISTORY_BLOCKS, Record, Regime, State};
 use crate::estimate::price_record::{PriceRecord, Span};
-use crate::estimate::{Outcome, Policy, Sale, Scoreboard, Scorecard, Scoring, Tally};
+use crate::estimate::{BucketName, Outcome, Policy, Sale, Scoreboard, Scorecard, Scoring, Tally};
 use crate::event::Block;
 use crate::mechanism::{AnyParams, Market, Refusal};
 use crate::units::{Height, Price};
@@ -43,7 +43,7 @@ fn scorecard(stored: format::Scorecard) -> Scorecard {
     let format::Tally { samples, hits, paid, least, waited } = stored.tally;
     Scorecard {
         open: stored.open.into_iter().map(bid).collect(),
-        tally: Tally { samples, hits, paid, least, waited, unsupported: 0 },
+        tally: Tally { samples, hits, paid, least, waited, unsupported: 0, promised: 0.0 },
     }
 }
 
@@ -76,6 +76,11 @@ impl Fold {
             drift: stored.drift,
             ..State::new(Regime::new(stored.rule, params), stored.height)
         };
+        if matches!(facts.regime.rule.market(), Market::Tiers(_)) {
+            for (card, name) in facts.scores.cards.iter_mut().zip(BucketName::BY_DEADLINE) {
+                card.tally.promised = card.tally.samples as f64 * policy.promise(name).confidence;
+            }
+        }
         facts.prices = price_record(&spans, &facts, policy.block_time);
         Self { facts, estimator: advice::Estimator { evidence, spans, calibration } }
     }
@@ -110,10 +115,9 @@ impl Fold {
             Market::Tiers(tiers) => {
                 let usage = record.block.tier_usage.as_deref().unwrap_or_default();
                 let had_room = |tier: usize| usage.get(tier).is_some_and(|count| *count < on_sale[tier].size);
-                (
-                    advice::tier_advice(tiers, policy),
-                    Scoring::Verdicts(advice::chosen_tiers(&on_sale, policy).map(had_room)),
-                )
+                let hits = advice::chosen_tiers(&on_sale, policy).map(had_room);
+                let verdict = |name| (policy.promise(name).confidence, hits[name as usize]);
+                (advice::tier_advice(tiers, policy), Scoring::Verdicts(BucketName::BY_DEADLINE.map(verdict)))
             }
             Market::Lottery(_) => ([Advice::default(); 4], Scoring::Unscored),
         };

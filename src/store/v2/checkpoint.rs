@@ -41,6 +41,7 @@ struct Score {
     least: u128,
     waited: u64,
     unsupported: u64,
+    promised: f64,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -54,13 +55,13 @@ impl From<&Scorecard> for Score {
         let open = |bid: &Outcome| {
             OpenBid(bid.max_fee, bid.tip, bid.blocks_left, bid.waited, bid.paid, bid.least, bid.supported)
         };
-        let Tally { samples, hits, paid, least, waited, unsupported } = card.tally;
-        Self { open: card.open.iter().map(open).collect(), samples, hits, paid, least, waited, unsupported }
+        let Tally { samples, hits, paid, least, waited, unsupported, promised } = card.tally;
+        Self { open: card.open.iter().map(open).collect(), samples, hits, paid, least, waited, unsupported, promised }
     }
 }
 
 impl From<Score> for Scorecard {
-    fn from(Score { open, samples, hits, paid, least, waited, unsupported }: Score) -> Self {
+    fn from(Score { open, samples, hits, paid, least, waited, unsupported, promised }: Score) -> Self {
         let bid = |OpenBid(max_fee, tip, blocks_left, waited, paid, least, supported)| Outcome {
             max_fee,
             tip,
@@ -72,7 +73,7 @@ impl From<Score> for Scorecard {
         };
         Self {
             open: open.into_iter().map(bid).collect(),
-            tally: Tally { samples, hits, paid, least, waited, unsupported },
+            tally: Tally { samples, hits, paid, least, waited, unsupported, promised },
         }
     }
 }

@@ -143,7 +143,7 @@ impl From<Record> for chain::Record {
 #[serde(rename_all = "snake_case")]
 enum Scoring {
     Deadlines([u32; 4]),
-    Verdicts([bool; 3]),
+    Verdicts([(f64, bool); 3]),
     Unscored,
 }
 

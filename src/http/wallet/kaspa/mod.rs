@@ -1,6 +1,10 @@
 //! The formats that Kaspa's wallets speak.
 
+mod borsh_frames;
+mod calls;
+mod json_frames;
 mod rest;
+mod wrpc;
 
 use utoipa_axum::routes;
 
@@ -9,5 +13,5 @@ use crate::http::Api;
 use crate::http::openapi::per_chain;
 
 pub fn routes() -> Api {
-    per_chain([routes!(rest::fee_estimate)])
+    per_chain([routes!(rest::fee_estimate), routes!(wrpc::wrpc)])
 }

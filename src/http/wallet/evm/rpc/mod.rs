@@ -17,9 +17,9 @@ use serde_json::value::RawValue;
 
 use methods::Context;
 
+use crate::http::App;
 use crate::http::extract::fresh;
 use crate::http::reply::Reply;
-use crate::http::{App, body};
 use crate::input::body::{self as json, BodyError};
 
 const PARSE_ERROR: i32 = -32700;
@@ -158,9 +158,7 @@ pub fn answer_for_fuzzing(text: &str, published: &crate::service::Published) -> 
 pub async fn rpc(State(app): State<Arc<App>>, request: Request) -> Reply {
     let (chain, limits) = (app.chain(request.uri())?, &app.limits);
     super::require_base_price(chain)?;
-    let bytes =
-        body::read(request.into_body(), limits.rpc_body_bytes, "rpc_body_bytes", limits.client_timeout()).await?;
-
+    let bytes = crate::http::wallet::call_body(&app, request.into_body()).await?;
     // One view serves the whole batch, so that its answers agree.
     let published = fresh(chain);
     let published = published.as_deref().map_err(|problem| problem.detail.as_str());

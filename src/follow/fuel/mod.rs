@@ -1,0 +1,176 @@
+//! A Fuel node as a source of blocks. They are final, so there are no reorgs.
+
+mod node;
+mod split;
+
+use serde_json::json;
+
+use node::{Minted, Parameters};
+use split::SplitReader;
+
+use super::error::optional;
+use super::lag::Lag;
+use super::link::Link;
+use super::source::{Feed, Source};
+use super::{NodeError, oddities};
+use crate::chain::Change;
+use crate::config::Found;
+use crate::units::Height;
+
+/// Twelve blocks with their transactions reach a node's default limit on a query's complexity.
+const PAGE_BLOCKS: u64 = 10;
+const BACKFILL_BLOCKS: u64 = 100;
+/// A longer outage is not made up block by block.
+const MAX_CATCH_UP_BLOCKS: u64 = 1000;
+const IGNITION_GAS_LIMIT: u64 = 42_000_000;
+
+pub struct Fuel {
+    link: Link,
+    /// With the version that they are of, if that is known.
+    parameters: Option<(Option<u64>, Parameters)>,
+    page_blocks: u64,
+    split: SplitReader,
+    lag: Lag,
+    /// The next write takes the place of all that the chain holds.
+    was_reset: bool,
+}
+
+impl Source for Fuel {
+    fn new(link: Link) -> Self {
+        Self {
+            link,
+            parameters: None,
+            page_blocks: PAGE_BLOCKS,
+            split: SplitReader::default(),
+            lag: Lag::default(),
+            was_reset: false,
+        }
+    }
+
+    async fn identify(link: &Link) -> Result<Vec<Found>, NodeError> {
+        node::head(link).await.map(|_| vec![Found::preset("fuel")])
+    }
+
+    async fn check(&self, feed: &Feed) -> Result<(), NodeError> {
+        match optional(node::parameters(&self.link, None).await)?.and_then(|parameters| parameters.chain_id) {
+            Some(id) => feed.check_network(format!("chain id {id}")),
+            None => node::head(&self.link).await.map(|_| feed.note(oddities::CHAIN_ID)),
+        }
+    }
+
+    async fn height(&self, _: &Feed) -> Result<Option<Height>, NodeError> {
+        Ok(Some(node::head(&self.link).await?.height))
+    }
+
+    async fn round(&mut self, feed: &Feed) -> Result<(), NodeError> {
+        let (head, state) = (node::head(&self.link).await?, feed.state());
+        self.was_reset = false;
+        let mut ours = state.as_ref().map(|state| state.height);
+        if let Some(state) = state.filter(|state| state.height > head.height) {
+            let theirs = optional(node::blocks_after(&self.link, head.height.saturating_sub(1), 1, feed).await)?;
+            let seconds = theirs.and_then(|blocks| blocks.first()?.seconds);
+            if !self.lag.is_a_reset((head.height, seconds), &state, feed)? {
+                return Ok(());
+            }
+            self.check(feed).await?;
+            (ours, self.was_reset) = (None, true);
+        }
+        self.lag = Lag::default();
+        if ours != Some(head.height) && !self.catch_up(ours, head, feed).await? {
+            return Ok(());
+        }
+        Ok(feed.idle().await?)
+    }
+}
+
+impl Fuel {
+    /// Whether the chain has reached the head.
+    async fn catch_up(&mut self, mut ours: Option<Height>, head: Minted, feed: &Feed) -> Result<bool, NodeError> {
+        let mut after = head.height.saturating_sub(BACKFILL_BLOCKS);
+        match ours {
+            Some(ours) if head.height - ours <= MAX_CATCH_UP_BLOCKS => after = ours,
+            Some(_) => feed.note(oddities::OUTAGE),
+            None => {}
+        }
+        loop {
+            let mut page = self.page(after, head, feed).await?;
+            // The head's height may be the odd value.
+            if let Some(ours) = ours.filter(|ours| page.is_empty() && *ours < after) {
+                page = self.page(ours, head, feed).await?;
+            }
+            if page.is_empty() && ours.is_none() {
+                page.push(head);
+            }
+            let Some(newest) = page.last().map(|block| block.height) else {
+                return Err(NodeError::Unusable("the node lacks blocks up to its own head".into()));
+            };
+            if !self.write(page, ours, head, feed).await? {
+                return Ok(false);
+            } else if newest >= head.height {
+                return Ok(true);
+            }
+            (ours, after) = (Some(newest), newest);
+        }
+    }
+
+    /// A page that fails is halved. If not even one block can be had, the head's price alone must do.
+    async fn page(&mut self, after: Height, head: Minted, feed: &Feed) -> Result<Vec<Minted>, NodeError> {
+        loop {
+            match optional(node::blocks_after(&self.link, after, self.page_blocks, feed).await)? {
+                Some(page) => {
+                    self.page_blocks = (self.page_blocks + 1).min(PAGE_BLOCKS);
+                    return Ok(page);
+                }
+                None if self.page_blocks > 1 => self.page_blocks /= 2,
+                None => {
+                    feed.note(oddities::SKIPPED);
+                    return Ok(vec![head]);
+                }
+            }
+            feed.note(oddities::BATCH);
+        }
+    }
+
+    /// The gas limit and the gas price factor. Each version is fetched once.
+    async fn parameters(&mut self, version: Option<u64>, feed: &Feed) -> Result<(u64, u64), NodeError> {
+        let known = self.parameters.map(|(_, known)| known).unwrap_or_default();
+        if self.parameters.is_none_or(|(known_version, _)| version.is_some() && version != known_version) {
+            let found = optional(node::parameters(&self.link, version).await)?.unwrap_or_default();
+            let (gas_limit, factor) = (found.gas_limit, found.gas_price_factor);
+            let (gas_limit, gas_price_factor, is_whole) =
+                (gas_limit.or(known.gas_limit), factor.or(known.gas_price_factor), gas_limit.and(factor).is_some());
+            if !is_whole {
+                feed.note(oddities::PARAMETERS);
+            }
+            self.parameters = Some((version.filter(|_| is_whole), Parameters { gas_limit, gas_price_factor, ..found }));
+        }
+        let known = self.parameters.map_or(known, |(_, known)| known);
+        let factor = known.gas_price_factor.unwrap_or_else(|| feed.chain.policy().admission.fee_divisor);
+        Ok((known.gas_limit.unwrap_or(IGNITION_GAS_LIMIT), factor))
+    }
+
+    async fn write(
+        &mut self,
+        page: Vec<Minted>,
+        ours: Option<Height>,
+        head: Minted,
+        feed: &Feed,
+    ) -> Result<bool, NodeError> {
+        let mut blocks = Vec::new();
+        for run in page.chunk_by(|a, b| a.version == b.version) {
+            let (gas_limit, factor) = self.parameters(run[0].version, feed).await?;
+            for minted in run {
+                let price = minted.price.or(head.price.filter(|_| head.height == minted.height));
+                let mut block = Minted { price, ..*minted }.into_block(gas_limit, factor, feed);
+                block.notes_mut().after_gap = blocks.is_empty() && ours.is_some_and(|ours| ours + 1 < block.height);
+                self.split.see(&block, feed);
+                blocks.push(block);
+            }
+        }
+        if let Some(newest) = blocks.last_mut().filter(|newest| newest.height >= head.height) {
+            newest.notes_mut().reading =
+                self.split.after(newest.height, &self.link, feed).await.map(|split| json!(split));
+        }
+        feed.write_unless_raced(Change::blocks(blocks, std::mem::take(&mut self.was_reset))).await
+    }
+}
