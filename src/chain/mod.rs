@@ -13,6 +13,7 @@ mod schedule;
 mod snapshot;
 mod spec;
 mod state;
+mod surcharges;
 #[cfg(test)]
 pub mod tests;
 mod view;
@@ -31,7 +32,8 @@ pub use schedule::{Activation, Schedule, Terms};
 pub use snapshot::Snapshot;
 pub use spec::{ChainSpec, Initial};
 pub use state::{HISTORY_BLOCKS, Record, State};
-pub use view::{Estimate, View};
+pub use surcharges::RollupFee;
+pub use view::{BlobPrice, Estimate, View};
 
 use crate::event::{Block, EventKind, Notice};
 use crate::mechanism::{AnyParams, Refusal};

@@ -11,9 +11,9 @@ pub enum Placement {
     Replacement,
 }
 
-/// Two feeds may know one block's tips in different detail.
+/// Two feeds may know one block's transactions in different detail.
 fn is_same_block(known: &Block, posted: &Block) -> bool {
-    let bare = |block: &Block| Block { tips: None, tip_percentiles: None, notes: None, ..block.clone() };
+    let bare = |block: &Block| Block { tips: None, tip_percentiles: None, l1: None, notes: None, ..block.clone() };
     known == posted || (known.hash.is_some() && bare(known) == bare(posted))
 }
 

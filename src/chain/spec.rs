@@ -1,7 +1,8 @@
 use serde_json::Value;
 
 use super::{ChainError, Regime, Schedule, Terms};
-use crate::event::EventKind;
+use crate::event::{BlobFork, Block, EventKind};
+use crate::mechanism::surcharge::Surcharges;
 use crate::mechanism::surcharge::blobs::BlobSchedule;
 use crate::mechanism::{MarketKind, Profile};
 use crate::units::Height;
@@ -18,7 +19,9 @@ pub struct ChainSpec {
     pub unit: String,
     pub chain_id: Option<u64>,
     pub stale_after_seconds: Option<f64>,
-    pub blob_schedule: BlobSchedule,
+    /// Oldest first.
+    pub blob_schedule: Vec<BlobFork>,
+    pub surcharges: Surcharges,
     /// Its blocks come from the demo.
     pub simulated: bool,
 }
@@ -54,6 +57,10 @@ impl ChainSpec {
         let taken = kind == EventKind::Heartbeat
             || self.schedule.all().any(|terms| terms.params.profile().takes.contains(&kind));
         if taken { Ok(()) } else { Err(ChainError::NotSupported(self.lacks(kind.route()))) }
+    }
+
+    pub fn blobs<'a>(&'a self, block: &'a Block) -> BlobSchedule<'a> {
+        BlobSchedule::as_of(block, &self.blob_schedule)
     }
 
     pub fn has_base_price(&self) -> bool {

@@ -10,6 +10,7 @@ use super::{Action, ChainSpec, Regime, Step, Terms};
 use crate::estimate::price_record::PriceRecord;
 use crate::estimate::{BucketName, Estimator, Observation, Offer, Policy, Sale, Scoreboard, Scoring};
 use crate::event::Block;
+use crate::mechanism::surcharge::blobs::NextBlobs;
 use crate::mechanism::{Applied, Refusal, ensure};
 use crate::units::{Height, Price};
 
@@ -42,6 +43,10 @@ impl Record {
         Applied { computed: self.computed, charged: self.price, fullness: self.fullness }
     }
 
+    pub fn next_blobs<'a>(&'a self, spec: &'a ChainSpec, policy: &Policy) -> Option<NextBlobs<'a>> {
+        spec.blobs(&self.block).after(&self.block, self.price.0, policy.block_time)
+    }
+
     pub fn observation(&self) -> Observation {
         Observation {
             price: self.price.0,
@@ -63,6 +68,8 @@ pub struct State {
     pub scores: Scoreboard,
     /// The blocks whose own price differed from the computed one.
     pub drift: u64,
+    /// A block has come with the parameters of an L1 data fee.
+    pub has_had_l1: bool,
     /// All else is fact; this is derived.
     pub estimator: Estimator,
 }
@@ -70,7 +77,7 @@ pub struct State {
 impl State {
     pub fn new(regime: Regime, height: Height) -> Self {
         let (history, prices, scores, estimator) = Default::default();
-        Self { regime, height, history, prices, scores, drift: 0, estimator }
+        Self { regime, height, history, prices, scores, drift: 0, has_had_l1: false, estimator }
     }
 
     /// Where a block at this height is kept, or would be.
@@ -171,7 +178,7 @@ impl State {
             sales,
             advice: BucketName::ALL.map(|name| Advice::of(buckets.get(name))).into(),
         });
-        self.keep(record.clone(), scoring);
+        self.keep(record.clone(), scoring, spec, &policy);
         Ok(Action::Block { record, scoring, after: after.map(Arc::new) })
     }
 
@@ -198,7 +205,7 @@ impl State {
         if let Some(regime) = after {
             self.regime = Regime::clone(regime);
         }
-        self.keep(record.clone(), *scoring);
+        self.keep(record.clone(), *scoring, spec, &policy);
         Ok(())
     }
 
@@ -211,9 +218,11 @@ impl State {
         self.estimator.learn(observation, policy);
     }
 
-    fn keep(&mut self, record: Arc<Record>, scoring: Scoring) {
+    fn keep(&mut self, record: Arc<Record>, scoring: Scoring, spec: &ChainSpec, policy: &Policy) {
+        foresee(&mut self.estimator, &record, self.regime.rule.market().base_price(), spec, policy);
         self.scores.enter(scoring, record.advice.unpack().map(|advice| advice.bid()));
         self.height = record.block.height;
+        self.has_had_l1 |= record.block.l1.is_some();
         self.history.push_back(record);
         if self.history.len() > HISTORY_BLOCKS {
             self.history.pop_front();
@@ -223,11 +232,15 @@ impl State {
     /// Derives the estimator afresh: from the thinned record up to the oldest kept block, then block by block.
     pub fn rebuild_estimator(&mut self, spec: &ChainSpec) {
         let oldest = self.history.front().map_or(0, |record| record.block.height);
-        let spans = self.prices.spans().take_while(|span| span.height < oldest);
-        self.estimator = Estimator::after(spans, &self.terms(spec).policy);
-        for record in &self.history {
+        let spans: Vec<_> = self.prices.spans().take_while(|span| span.height < oldest).collect();
+        self.estimator = Estimator::after(spans.iter().copied(), &self.terms(spec).policy);
+        let last_price = self.regime.rule.market().base_price();
+        let next_prices =
+            self.history.iter().skip(1).map(|next| last_price.and(Some(next.computed))).chain([last_price]);
+        for (record, next_price) in self.history.iter().zip(next_prices) {
             let policy = reread(&mut self.estimator, record, spec);
             self.estimator.learn(&record.observation(), &policy);
+            foresee(&mut self.estimator, record, next_price, spec, &policy);
         }
     }
 }
@@ -236,4 +249,15 @@ impl State {
 fn reread(estimator: &mut Estimator, record: &Record, spec: &ChainSpec) -> Policy {
     estimator.read(&record.block, &record.applied(), &record.sales, &spec.schedule.of(&record.block).policy);
     estimator.refine(&spec.schedule.after(&record.block).policy)
+}
+
+/// Shows the estimator the prices that follow a kept block.
+fn foresee(estimator: &mut Estimator, record: &Record, next_price: Option<Price>, spec: &ChainSpec, policy: &Policy) {
+    if let Some(Price(price)) = next_price {
+        estimator.planner.see(price, policy);
+    }
+    if let Some((next, charged)) = record.next_blobs(spec, policy).zip(spec.blobs(&record.block).fee(&record.block)) {
+        let bids = record.advice.unpack().map(|advice| advice.bid());
+        estimator.blobs.get_or_insert_default().see(&record.observation(), charged, bids, next, policy);
+    }
 }

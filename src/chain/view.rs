@@ -9,7 +9,7 @@ use super::{Chain, ChainSpec, State};
 use crate::admission::{Floor, Source};
 use crate::estimate::{Bucket, Buckets, Feerate, Forecast, Offer, Policy, Wait};
 use crate::mechanism::AnyRule;
-use crate::units::{Amount, Height};
+use crate::units::{Amount, Height, Price};
 
 /// What to pay now.
 #[derive(Clone, Debug, Serialize, ToSchema)]
@@ -39,6 +39,8 @@ pub struct Estimate {
     pub price: String,
     /// A known rule gives `price`, and gave those of the recent blocks. Otherwise it is a prediction.
     pub price_exact: bool,
+    #[serde(flatten)]
+    pub blobs: BlobPrice,
     /// No bid goes under these. Only a chain with a base price has them.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub floors: Option<Floors>,
@@ -54,6 +56,18 @@ pub struct Estimate {
     pub thin_evidence: bool,
     #[serde(flatten)]
     pub buckets: Buckets,
+}
+
+/// Only where the request gave `blobs`.
+#[derive(Clone, Copy, Debug, Default, Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct BlobPrice {
+    /// The next block's fee for each unit of blob gas, of which a blob has 131,072.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub blob_price: Option<Price>,
+    /// The chain's blob schedule gave the newest block's excess. Otherwise `blobPrice` is a guess.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub blob_price_exact: Option<bool>,
 }
 
 #[derive(Clone, Debug, Serialize, ToSchema)]
@@ -131,6 +145,7 @@ impl Chain {
                 && policy.max_price_change.is_none()
                 && !is_a_guess
                 && !state.regime.switches_to(&terms.params),
+            blobs: BlobPrice::default(),
             floors,
             stale: false,
             simulated: spec.simulated,

@@ -3,6 +3,7 @@
 mod backtest;
 mod client;
 mod feed;
+mod fit_plan;
 mod logging;
 mod output;
 mod serve;
@@ -37,6 +38,8 @@ enum Command {
     Feed(feed::FeedArgs),
     /// Score our buckets and other estimators on recorded blocks
     Backtest(backtest::BacktestArgs),
+    /// Fit the prior of GET plan on recorded blocks, and print it
+    FitPlan(fit_plan::FitPlanArgs),
     /// Run one of the two papers' experiments
     #[command(subcommand)]
     Simulate(simulate::Simulation),
@@ -85,6 +88,7 @@ pub fn run() -> ExitCode {
         Command::Serve(args) => serve::run(&args),
         Command::Feed(args) => feed::run(&args),
         Command::Backtest(args) => backtest::run(&args),
+        Command::FitPlan(args) => fit_plan::run(&args),
         Command::Simulate(simulation) => simulate::run(&simulation),
         Command::CheckConfig { config, file } => check_config(&ConfigArgs { config: file.or(config.config), ..config }),
         Command::Openapi => output::print(&crate::http::document_json()),

@@ -12,7 +12,8 @@ use super::{check_name, presets};
 use crate::admission::{Admission, Floor, Source};
 use crate::chain::{ChainSpec, Initial, Regime, Schedule};
 use crate::estimate::{Confidences, Policy};
-use crate::mechanism::surcharge::blobs::{BlobFork, BlobSchedule};
+use crate::event::BlobFork;
+use crate::mechanism::surcharge::Surcharges;
 use crate::mechanism::{AnyParams, Family, Refusal, ensure, from_json_value};
 use crate::units::Amount;
 
@@ -55,6 +56,7 @@ struct Written {
     busy_fullness: Option<f64>,
     max_price_change: Option<f64>,
     blob_schedule: Vec<BlobFork>,
+    surcharges: Surcharges,
     follow: Value,
     follow_headers: Value,
     poll_seconds: Option<f64>,
@@ -106,7 +108,8 @@ impl ChainConfig {
             unit: written.unit.unwrap_or_else(|| newest.default_unit().into()),
             chain_id: written.chain_id.map(|id| id.0),
             stale_after_seconds: stale_after,
-            blob_schedule: BlobSchedule(written.blob_schedule),
+            blob_schedule: written.blob_schedule,
+            surcharges: written.surcharges,
             simulated: false,
             schedule,
         };

@@ -63,13 +63,20 @@ impl Feerate {
         (self.0.fract() == 0.0 && self.0 < 1e38).then(|| self.floor())
     }
 
-    /// ⌈feerate · size / divisor⌉ as a decimal; exact for a whole feerate.
-    fn times(self, size: u64, divisor: u64) -> String {
+    /// ⌈feerate · size / divisor⌉ + `more` as a decimal; exact for a whole feerate.
+    fn times(self, size: u64, divisor: u64, more: U256) -> String {
         match self.whole() {
-            Some(whole) => (U256::from(whole) * U256::from(size)).div_ceil(U256::from(divisor)).to_string(),
-            None => Self::new((self.0 * size as f64 / divisor as f64).ceil()).0.to_string(),
+            Some(whole) => exact_total(whole, size, divisor, more),
+            None => Self::new((self.0 * size as f64 / divisor as f64).ceil() + f64::from(more)).0.to_string(),
         }
     }
+}
+
+/// Wide arithmetic is slow, and so is kept for the sums that need it.
+fn exact_total(price: u128, size: u64, divisor: u64, more: U256) -> String {
+    let narrow = || price.checked_mul(size.into())?.div_ceil(divisor.into()).checked_add(more.try_into().ok()?);
+    let wide = || (U256::from(price) * U256::from(size)).div_ceil(U256::from(divisor)).saturating_add(more).to_string();
+    narrow().map_or_else(wide, |total| total.to_string())
 }
 
 impl Serialize for Feerate {
@@ -110,6 +117,9 @@ pub struct Bucket {
     /// The tip of a two-part bid.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub tip: Option<Price>,
+    /// The cap on the blob fee, when the request gave `blobs`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_blob_fee: Option<Price>,
     /// On `tiered`, the tier to choose.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub tier: Option<usize>,
@@ -124,6 +134,14 @@ pub struct Bucket {
     /// feerate x size, rounded up, when the request gave a `size`. On Fuel it is divided by the gas price factor.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub fee: Option<String>,
+    /// In `POST cost`: `fee` and the chain's other charges; null if one of them is unknown.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<String>)]
+    pub total: Option<Option<String>>,
+    /// In `POST cost`: the balance to hold, with every cap reached; null if a charge is unknown.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<String>)]
+    pub max_total: Option<Option<String>>,
 }
 
 impl Bucket {
@@ -147,7 +165,19 @@ impl Bucket {
     }
 
     pub fn price_size(&mut self, size: u64, admission: &Admission) {
-        self.fee = Some(self.feerate.times(size, admission.fee_divisor));
+        self.fee = Some(self.feerate.times(size, admission.fee_divisor, U256::ZERO));
+    }
+
+    /// `surcharges` are those that are likely, and the most that they could be, if they are known.
+    pub fn price_whole(&mut self, size: u64, admission: &Admission, surcharges: Option<(U256, U256)>) {
+        let divisor = admission.fee_divisor;
+        let at_the_cap = |most| match self.max_fee {
+            Some(cap) => exact_total(cap.0.max(self.feerate.ceil()), size, divisor, most),
+            None => self.feerate.times(size, divisor, most),
+        };
+        self.max_total = Some(surcharges.map(|(_, most)| at_the_cap(most)));
+        self.total = Some(surcharges.map(|(likely, _)| self.feerate.times(size, divisor, likely)));
+        self.price_size(size, admission);
     }
 
     /// Makes a two-part bid one that pools take, after a block that charged `last_price`.

@@ -4,8 +4,10 @@
 use serde::{Deserialize, Serialize};
 
 use super::base_price::Memory;
+use super::blobs::BlobMemory;
 use super::entry::EntryReader;
 use super::pace::Pace;
+use super::plan::Planner;
 use super::price_record::Span;
 use super::tiers::Room;
 use super::{BucketName, Observation, Policy, Sale};
@@ -19,6 +21,9 @@ pub struct Estimator {
     pace: Pace,
     pub(super) base_price: Memory,
     pub(super) room: Room,
+    pub planner: Planner,
+    /// Only on a chain whose blocks have had a blob fee.
+    pub blobs: Option<Box<BlobMemory>>,
 }
 
 impl Estimator {
@@ -26,8 +31,12 @@ impl Estimator {
     pub const TAG: &str = "ladder-3";
 
     /// One that knows only these spans, oldest first.
-    pub fn after<'a>(spans: impl Iterator<Item = &'a Span>, policy: &Policy) -> Self {
-        Self { base_price: Memory::after(spans, policy), ..Self::default() }
+    pub fn after<'a>(spans: impl Iterator<Item = &'a Span> + Clone, policy: &Policy) -> Self {
+        let mut planner = Planner::default();
+        spans
+            .clone()
+            .for_each(|span| planner.recall(saturate(span.total / u128::from(span.blocks.max(1))), span.blocks));
+        Self { base_price: Memory::after(spans, policy), planner, ..Self::default() }
     }
 
     /// The configured policy, with what the blocks have shown.
@@ -55,7 +64,7 @@ impl Estimator {
         self.base_price.settle(bucket, hit, policy);
     }
 
-    /// The last step for each block.
+    /// The last step for each block, before the advice after it.
     pub fn learn(&mut self, block: &Observation, policy: &Policy) {
         self.base_price.learn(block, policy);
     }

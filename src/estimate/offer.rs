@@ -48,6 +48,13 @@ impl Offer {
         tiers.iter().map(|tier| Sale { price: tier.price, room: Some(tier.size) }).collect()
     }
 
+    /// Whether pools take a bid with this cap at all.
+    pub(super) fn admits(&self, max_fee: u128, policy: &Policy) -> bool {
+        let Self::BasePrice(outlook) = self else { return true };
+        let underpriced = !policy.admission.holds_underpriced && max_fee < outlook.price.0.into();
+        !underpriced && max_fee >= policy.admission.least_cap(outlook.last_price)
+    }
+
     fn admit(&self, bucket: &mut Bucket, policy: &Policy) {
         if let Self::BasePrice(outlook) = self {
             bucket.admit(&policy.admission, outlook.last_price);
@@ -88,8 +95,7 @@ impl Offer {
         match self {
             Self::BasePrice(outlook) => {
                 let bid = Bid { max_fee: max_fee.floor(), tip: tip.unwrap_or(u64::MAX) };
-                let underpriced = !policy.admission.holds_underpriced && bid.max_fee < outlook.price.0.into();
-                if underpriced || bid.max_fee < policy.admission.least_cap(outlook.last_price) {
+                if !self.admits(bid.max_fee, policy) {
                     return Wait::new(policy, None, |_| 0.0);
                 }
                 Adviser::new(&estimator.base_price, outlook, policy).wait(bid)

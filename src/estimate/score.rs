@@ -26,6 +26,10 @@ impl Observation {
         self.price.saturating_add(self.clearing_tip)
     }
 
+    pub fn takes(&self, bid: Bid) -> bool {
+        self.charge(saturate(bid.max_fee), bid.tip).is_some()
+    }
+
     /// What a bid pays here, if it gets in.
     fn charge(&self, max_fee: u64, tip: u64) -> Option<u64> {
         let effective_tip = max_fee.checked_sub(self.price)?.min(tip);

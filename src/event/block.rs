@@ -1,7 +1,7 @@
 use serde::{Deserialize, Deserializer, Serialize, de};
 use utoipa::ToSchema;
 
-use super::{HexBytes, NodeNotes, Tip, TipPercentiles, Tips};
+use super::{HexBytes, L1Parameters, NodeNotes, Tip, TipPercentiles, Tips};
 use crate::units::{Amount, Gas, Height, Millis, Price, Wide, integer, optional_integer};
 
 /// One block. Each mechanism reads the fields that its rule needs and ignores the rest.
@@ -58,6 +58,9 @@ pub struct Block {
     /// The header's excess blob gas.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub excess_blob_gas: Option<Gas>,
+    /// OP stack: what prices its L1 data fee and its operator fee.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub l1: Option<Box<L1Parameters>>,
     /// `tiered`: the transactions in each tier, as the tiers stood before the block.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<Vec<u64>>)]

@@ -3,6 +3,7 @@
 mod block;
 mod hex;
 mod notes;
+mod surcharge;
 mod tips;
 
 use std::sync::Arc;
@@ -13,6 +14,8 @@ use utoipa::ToSchema;
 pub use block::Block;
 pub use hex::HexBytes;
 pub(crate) use notes::NodeNotes;
+pub(crate) use surcharge::BlobFork;
+pub use surcharge::{L1Formula, L1Parameters};
 pub(crate) use tips::{Payer, cheapest_senders};
 pub use tips::{Tip, TipPercentiles, Tips};
 

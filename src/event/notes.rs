@@ -1,6 +1,10 @@
 //! What a follower learned beside a block. Posters cannot set it.
 
+use std::sync::Arc;
+
 use serde_json::Value;
+
+use super::BlobFork;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct NodeNotes {
@@ -15,6 +19,8 @@ pub(crate) struct NodeNotes {
     pub reanchor: bool,
     /// The chain's own divisor of feerate x size.
     pub fee_divisor: Option<u64>,
+    /// The blob fee's present and coming constants, as the node gives them.
+    pub blob_forks: Option<Arc<[BlobFork]>>,
     /// The rule's state after the block as the node gives it, in a form that is the mechanism's own.
     pub reading: Option<Value>,
 }
@@ -27,6 +33,7 @@ impl NodeNotes {
         legacy: false,
         reanchor: false,
         fee_divisor: None,
+        blob_forks: None,
         reading: None,
     };
 }

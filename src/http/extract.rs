@@ -8,6 +8,7 @@ use axum::http::Uri;
 
 use super::App;
 use super::problem::{Code, Problem};
+use crate::estimate::Feerate;
 use crate::service::{LiveChain, Published, now_ms};
 use crate::units::{excerpt, parse_u64};
 
@@ -120,6 +121,19 @@ impl<'a> Query<'a> {
             value.filter(|value| range.contains(value)).ok_or_else(refuse)
         };
         self.text(name).map(parse).transpose()
+    }
+
+    /// A single price, or a cap and a tip.
+    pub fn bid(&self) -> Result<(Feerate, Option<u64>), Problem> {
+        match (self.real("feerate", 0.0..=f64::MAX)?, self.integer("maxFee", u64::MAX)?, self.integer("tip", u64::MAX)?)
+        {
+            (Some(feerate), None, None) => Ok((Feerate::new(feerate), None)),
+            (None, Some(max_fee), Some(tip)) if tip > max_fee => {
+                Err(bad("tip", format!("{tip} is above the `maxFee` of {max_fee}, which includes it")))
+            }
+            (None, Some(max_fee), Some(tip)) => Ok((Feerate::at_least(max_fee.into()), Some(tip))),
+            _ => Err(Code::BadQuery.because("give either `feerate`, or both `maxFee` and `tip`")),
+        }
     }
 
     pub fn flag(&self, name: &str) -> Result<bool, Problem> {

@@ -24,6 +24,9 @@ pub async fn dispatch(app: &Arc<App>, router: &Router, request: Request) -> Resp
     let reply = match (request.method(), route_of(request.uri().path())) {
         (&Method::GET, Some("estimate")) => routes::estimate(state, request).await,
         (&Method::GET, Some("quote")) => routes::quote(state, request.uri().clone()).await,
+        (&Method::GET, Some("plan")) => routes::plan(state, request.uri().clone()).await,
+        (&Method::GET, Some("replace")) => routes::replace(state, request.uri().clone()).await,
+        (&Method::POST, Some("cost")) => routes::cost::cost(state, request).await,
         (&Method::POST, Some("rpc")) => wallet::rpc::rpc(state, request).await,
         _ => return router.clone().oneshot(request).await.into_response(),
     };

@@ -5,9 +5,9 @@ use serde_json::value::RawValue;
 use serde_json::{Map, Value};
 
 use super::json::{members, typed};
-use crate::event::{Block, HexBytes, Payer, Tip, TipPercentiles, Tips};
+use crate::event::{Block, HexBytes, L1Parameters, Payer, Tip, TipPercentiles, Tips};
 use crate::mechanism::{Refusal, acp176, ensure, exponential, from_json_value, required};
-use crate::units::{Amount, Gas, Price, Wide, excerpt, saturate};
+use crate::units::{Amount, Gas, Price, Wide, excerpt, saturate, whole};
 
 /// These do not bid for room in the chain's own coin: Arbitrum's internal and L1 messages (0x64 to 0x6a),
 /// Celo's token fees (0x7b, 0x7c), the OP stack's system transactions and deposits (0x7d, 0x7e), Polygon's
@@ -68,7 +68,7 @@ impl Header {
     /// Also says whether a field was dropped.
     pub fn without_the_unreadable(mut json: Map<String, Value>) -> (Self, bool) {
         json.remove("transactions");
-        let whole = json.len();
+        let given = json.len();
         json.retain(|key, value| {
             !matches!(key.as_str(), "hash" | "parentHash")
                 || value.as_str().is_some_and(|hash| hash.len() <= MAX_HASH_BYTES)
@@ -76,7 +76,7 @@ impl Header {
         let mut json = Value::Object(json);
         loop {
             match (from_json_value::<Self>(&json), json.as_object_mut()) {
-                (Ok(header), Some(fields)) => return (header, fields.len() < whole),
+                (Ok(header), Some(fields)) => return (header, fields.len() < given),
                 (Err(refusal), Some(fields)) if fields.contains_key(&refusal.field) => {
                     drop(fields.remove(&refusal.field))
                 }
@@ -128,8 +128,20 @@ impl Header {
         let payments: Result<Vec<_>, _> = in_full.map(|json| payment(json)).collect();
         let tips = tips_of(&payments.map_err(|refusal| refusal.within("transactions"))?, price, self.miner.as_deref());
         let tips = tips.map_err(|reason| Refusal::new("transactions", reason))?;
-        Ok(Block { tips: Some(tips).filter(|tips| tips.count() > 0), ..self.into_bare_block() })
+        let first = self.transactions.first().and_then(|json| serde_json::from_str(json.get()).ok());
+        let l1 = first.and_then(|first| l1_parameters(&first, self.timestamp.map(|time| time.0)));
+        Ok(Block { tips: Some(tips).filter(|tips| tips.count() > 0), l1, ..self.into_bare_block() })
     }
+}
+
+/// What a block's first transaction says of its fees, if it is the OP stack's deposit of L1 attributes.
+pub fn l1_parameters(transaction: &Value, seconds: Option<u64>) -> Option<Box<L1Parameters>> {
+    const DEPOSIT: u64 = 0x7e;
+    const L1_BLOCK: &str = "0x4200000000000000000000000000000000000015";
+    let is_attributes =
+        transaction["to"].as_str().map_or(whole(&transaction["type"]) == Some(DEPOSIT), |to| to == L1_BLOCK);
+    let input = transaction["input"].as_str().or(transaction["data"].as_str()).unwrap_or_default();
+    is_attributes.then(|| Box::new(L1Parameters::of_deposit(&input.parse::<HexBytes>().unwrap_or_default().0, seconds)))
 }
 
 /// A receipt, or a full transaction.

@@ -12,7 +12,8 @@ use super::tiered::demand::{Demand, Population};
 use super::tiered::market::fill_block;
 use crate::chain::{Chain, ChainSpec, Change, Event, State, Terms};
 use crate::estimate::Offer;
-use crate::event::{Block, DaCosts, MempoolUpdate, Notice, TipPercentiles, Transaction};
+use crate::event::{Block, DaCosts, L1Formula, L1Parameters, MempoolUpdate, Notice, TipPercentiles, Transaction};
+use crate::mechanism::surcharge::blobs::BLOB_GAS;
 use crate::mechanism::{AnyParams, AnyRule};
 use crate::service::{LiveChain, now_ms};
 use crate::units::{Amount, Gas, Price, Wide};
@@ -21,6 +22,8 @@ use crate::units::{Amount, Gas, Price, Wide};
 const TICK_MS: u64 = 1000;
 /// Made up at the start, so that there is evidence at once.
 const PAST_BLOCKS: u64 = 600;
+/// Above the reserve price at the usual base fee, so that it moves both ways.
+const USUAL_BLOB_FEE: f64 = 8e8;
 const GAS_LIMIT: u64 = 36_000_000;
 /// `fuel-v1` gets a cost record once in this many blocks.
 const BLOCKS_PER_RECORD: u64 = 20;
@@ -119,7 +122,9 @@ impl Crowd {
             (_, Some(Offer::BasePrice(outlook))) => self.priced_block(Some(outlook.price), eagerness),
             _ => self.priced_block(None, eagerness),
         };
-        Change::blocks([Block { height, ..block }.at_ms(at_ms)], false)
+        let mut block = Block { height, ..block }.at_ms(at_ms);
+        self.add_surcharges(&mut block, state, eagerness);
+        Change::blocks([block], false)
     }
 
     /// Use passes the target when the price is below what users will pay.
@@ -155,6 +160,32 @@ impl Crowd {
                 Block { bytes: Some(Gas(used / 1000)), fee_wei: Some(Wide(u128::from(used) * 4_000_000)), ..block }
             }
             _ => Block { tip_percentiles: self.tips(usual_price * 0.02 * pressure.min(10.0)), ..block },
+        }
+    }
+
+    /// Blobs where the chain has them, and Ethereum's fees on a rollup.
+    fn add_surcharges(&mut self, block: &mut Block, state: Option<&State>, eagerness: f64) {
+        let (spec, policy) = (self.spec.clone(), self.terms.policy);
+        if let Some(fork) = spec.blobs(block).at(block.seconds()).copied() {
+            let next = state.and_then(|state| state.head()?.next_blobs(&spec, &policy));
+            let usual_fee = fork.min_fee.map_or(USUAL_BLOB_FEE, |least| 2.0 * least.get() as f64);
+            let excess = next
+                .map_or(((usual_fee / fork.fee(0) as f64).ln() * fork.update_fraction.get() as f64) as u64, |next| {
+                    next.excess
+                });
+            let wanted = f64::from(fork.target) * (usual_fee * eagerness / fork.fee(excess) as f64) * self.noise(0.4);
+            let blobs = (wanted.round() as u64).min(fork.max.into());
+            (block.excess_blob_gas, block.blob_gas_used) = (Some(Gas(excess)), Some(Gas(blobs * BLOB_GAS)));
+        }
+        if self.terms.params.is_op_stack() {
+            block.l1 = Some(Box::new(L1Parameters {
+                formula: L1Formula::Jovian,
+                base_fee: Wide((4e9 * eagerness) as u128),
+                blob_base_fee: Wide((USUAL_BLOB_FEE * eagerness) as u128),
+                base_fee_scalar: 5227,
+                blob_base_fee_scalar: 1_014_213,
+                ..L1Parameters::default()
+            }));
         }
     }
 

@@ -119,6 +119,12 @@ pub enum Market<'a> {
     Lottery(kaspa::Curve),
 }
 
+impl Market<'_> {
+    pub(crate) fn base_price(&self) -> Option<Price> {
+        if let Self::BasePrice(rule) = self { Some(rule.price()) } else { None }
+    }
+}
+
 /// A rule with one base price, and limits on how that can move.
 pub trait BasePrice {
     /// The price of the next block; where time lowers it, the price if none passes.

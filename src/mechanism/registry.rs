@@ -143,6 +143,10 @@ register! {
 }
 
 impl AnyParams {
+    pub fn is_op_stack(&self) -> bool {
+        matches!(self, Self::Eip1559(params) if params.op_stack)
+    }
+
     /// A block can anchor another mechanism only where both price the same thing.
     pub fn check_switch_from(&self, earlier: &Self) -> Result<(), Refusal> {
         let (from, to) = (earlier.name(), self.name());

@@ -35,7 +35,7 @@ impl<'a> Adviser<'a> {
 
     pub fn quote(&self, promise: Promise, patient: bool) -> Bucket {
         let bucket = self.valid_now(promise, None);
-        let dip = patient.then(|| self.memory.spans.dip(promise, &self.memory.calibration)).flatten();
+        let dip = patient.then(|| self.memory.spans.dip(promise)).flatten();
         dip.and_then(|dip| self.below_price(&bucket, dip)).unwrap_or(bucket)
     }
 
@@ -45,14 +45,11 @@ impl<'a> Adviser<'a> {
 
     /// A bid that the next block could include, and that tips no more than a `faster` one.
     fn valid_now(&self, promise: Promise, faster: Option<&Bucket>) -> Bucket {
-        let width = self.memory.evidence.window(promise.blocks);
-        let (tip, markup) = self.tipster.tip_and_markup(width, promise.confidence);
-        let tip = tip.min(faster.and_then(|bucket| bucket.tip).map_or(u64::MAX, |tip| tip.0));
-
+        let tip = self.tipster.tip(promise).min(faster.and_then(|bucket| bucket.tip).map_or(u64::MAX, |tip| tip.0));
+        let markup = self.tipster.markup(tip, promise);
         // The promise itself implies a least chance in each block.
-        let promised_chance = 1.0 - (1.0 - promise.confidence).powf(1.0 / width as f64);
-        let expected_blocks = 1.0 / self.tipster.ladder.chance(tip).max(promised_chance);
-
+        let promised_chance = 1.0 - (1.0 - promise.confidence).powf(f64::from(promise.blocks).recip());
+        let expected_blocks = 1.0 / self.tipster.chance(tip, promise.blocks).max(promised_chance);
         let feerate = scale_up(self.outlook.price_to_cover, self.drift) + u128::from(markup);
         let cap = self.cap(promise, expected_blocks);
         let cap = cap.max(scale_up(saturate(cap), self.drift));

@@ -1,21 +1,28 @@
 //! Learning from misses, as in adaptive conformal inference.
 //!
-//! Each promise aims at its miss rate times e^θ. A miss lowers θ and a hit raises it, by steps
-//! that balance exactly at the promised rate. Only the verdicts feed back, never the bids.
+//! Each promise has an *ease* e^θ. A miss lowers θ and a hit raises it, by steps that balance exactly
+//! at the promised rate. Only the verdicts feed back, never the bids.
+
+use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 
-use crate::estimate::{BucketName, Policy};
+use super::ladder::HORIZONS;
 
-/// The confidences at which next-block bids are tracked; others lie between two of them.
-pub const PROBED: [f64; 12] = [0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.925, 0.95, 0.96, 0.97, 0.98, 0.99];
-const STEP: f64 = 0.08;
-const TIGHTEST: f64 = -3.0;
-const LOOSEST: f64 = 1.0;
-/// Bids with overlapping windows miss in runs, so a few such runs are put down to chance.
-const SLACK: f64 = 4.0 * STEP;
+/// The confidences that are tracked; others lie between two of them.
+pub const PROBED: [f64; 7] = [0.5, 0.7, 0.8, 0.9, 0.95, 0.975, 0.99];
+const NEXT_BLOCK_STEP: f64 = 0.08;
+/// For a longer deadline, over the verdicts of one whole window.
+const WINDOW_STEP: f64 = 1.0;
+/// The windows of one horizon that are open at a time.
+const OVERLAP: u32 = 4;
+/// The least factor on a miss rate, and the greatest on the next block's.
+const TIGHTEST: f64 = 0.05;
+const LOOSEST: f64 = 4.0;
+/// The most draws that one block of a window is worth.
+const MOST_DRAWS: f64 = 1.75;
 
-/// A next-block tip that awaits its verdict.
+/// A tip that awaits its verdict.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Probe {
     pub tip: u64,
@@ -23,92 +30,88 @@ pub struct Probe {
     pub could_be_lower: bool,
 }
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Calibration {
-    next_block: [f64; PROBED.len()],
-    probes: Option<[Probe; PROBED.len()]>,
-    window: f64,
-    patient: f64,
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Window {
+    blocks_left: u32,
+    least_tip: u64,
+    probes: [Probe; PROBED.len()],
 }
 
-fn correction(confidence: f64, hit: bool) -> f64 {
-    STEP * (f64::from(hit) - confidence)
+/// One horizon's promises.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Track {
+    blocks: u32,
+    eases: [f64; PROBED.len()],
+    open: VecDeque<Window>,
 }
 
-impl Calibration {
+/// What a promise's record makes of its deadline.
+#[derive(Clone, Copy)]
+pub struct Trust {
+    pub miss_rate: f64,
+    pub draws: f64,
+    /// From 0 to 1, how far misses have pushed it past what any past tip could mend, as in a steady climb.
+    pub shortfall: f64,
+}
+
+impl Track {
+    fn stride(&self) -> u32 {
+        self.blocks.div_ceil(OVERLAP)
+    }
+
+    pub fn wants_probes(&self) -> bool {
+        self.open.back().is_none_or(|newest| self.blocks - newest.blocks_left >= self.stride())
+    }
+
     pub fn await_probes(&mut self, probes: [Probe; PROBED.len()]) {
-        self.probes = Some(probes);
+        self.open.push_back(Window { blocks_left: self.blocks, least_tip: u64::MAX, probes });
     }
 
     pub fn observe(&mut self, clearing_tip: u64) {
-        let probes = self.probes.take().into_iter().flatten();
-        for ((theta, confidence), probe) in self.next_block.iter_mut().zip(PROBED).zip(probes) {
-            let hit = probe.tip >= clearing_tip;
-            if !hit || probe.could_be_lower || *theta < 0.0 {
-                *theta = (*theta + correction(confidence, hit)).clamp(TIGHTEST, LOOSEST);
+        for window in &mut self.open {
+            (window.blocks_left, window.least_tip) = (window.blocks_left - 1, window.least_tip.min(clearing_tip));
+        }
+        let Some(window) = self.open.pop_front_if(|window| window.blocks_left == 0) else { return };
+        let (step, loosest) = match f64::from(self.blocks) {
+            1.0 => (NEXT_BLOCK_STEP, LOOSEST),
+            blocks => (WINDOW_STEP * f64::from(self.stride()) / blocks, MOST_DRAWS),
+        };
+        for ((ease, confidence), probe) in self.eases.iter_mut().zip(PROBED).zip(window.probes) {
+            let hit = probe.tip >= window.least_tip;
+            if !hit || probe.could_be_lower || *ease < 1.0 {
+                let moved = *ease * (step * (f64::from(hit) - confidence)).exp();
+                *ease = moved.clamp(TIGHTEST / f64::from(self.blocks), loosest);
             }
         }
     }
 
-    /// Bids whose windows overlap share their fate, so each counts for less. These only tighten:
-    /// their verdicts come too late to gamble on.
-    pub fn settle(&mut self, bucket: BucketName, policy: &Policy, hit: bool) {
-        let theta = match bucket {
-            BucketName::Normal => &mut self.window,
-            BucketName::Patient => &mut self.patient,
-            BucketName::Priority | BucketName::Low => return,
+    /// The ease first sets the draws that a window is worth. Once those are down to one, as the next
+    /// block's always are, it sets the miss rate. Neither rises with the confidence.
+    pub fn trust(&self, confidence: f64) -> Trust {
+        let probed = |index: usize| match self.eases[index] * f64::from(self.blocks) {
+            draws if self.blocks > 1 && draws >= 1.0 => (1.0 - PROBED[index], draws),
+            factor => (((1.0 - PROBED[index]) * factor).min(0.75), 1.0),
         };
-        let promise = policy.promise(bucket);
-        let overlap = promise.blocks.min(crate::estimate::scoreboard::MAX_OPEN_BIDS);
-        *theta = (*theta + correction(promise.confidence, hit) / f64::from(overlap)).clamp(TIGHTEST, 0.0);
-    }
-
-    /// The miss rate for a next-block bid to aim at. It never rises with the confidence.
-    pub fn next_block_miss_rates(&self) -> MissRates {
-        let mut rates = [0.0; PROBED.len()];
-        let mut stricter = 0.0_f64;
-        for index in (0..PROBED.len()).rev() {
-            stricter = stricter.max(((1.0 - PROBED[index]) * self.next_block[index].exp()).min(0.75));
-            rates[index] = stricter;
-        }
-        MissRates(rates)
-    }
-
-    /// In a steady climb even the safest past window is not enough, and θ keeps falling. A longer
-    /// bid then moves this share of the way to the next-block tip.
-    pub fn window_shortfall(&self) -> f64 {
-        (-self.window - SLACK).clamp(0.0, 1.0)
-    }
-
-    /// The share of past windows that a longer bid must cover.
-    pub fn window_level(&self, confidence: f64, thinness: f64) -> f64 {
-        level(confidence, self.window, thinness)
-    }
-
-    pub fn patient_level(&self, confidence: f64, thinness: f64) -> f64 {
-        level(confidence, (self.patient + SLACK).min(0.0), thinness)
+        let looser = |a: (f64, f64), b: (f64, f64)| (a.0.max(b.0), a.1.max(b.1));
+        let index = PROBED.partition_point(|probed| *probed < confidence).clamp(1, PROBED.len() - 1);
+        let upper = (index..PROBED.len()).map(probed).fold((0.0, 1.0), looser);
+        let lower = looser(upper, probed(index - 1));
+        let share = ((confidence - PROBED[index - 1]) / (PROBED[index] - PROBED[index - 1])).clamp(0.0, 1.0);
+        let between = |lower: f64, upper: f64| lower + (upper - lower) * share;
+        let (miss_rate, draws) = (between(lower.0, upper.0), between(lower.1, upper.1));
+        let shortfall = match miss_rate / (1.0 - confidence) {
+            factor if factor * factor < TIGHTEST => (2.0 * factor.ln() / TIGHTEST.ln() - 1.0).min(1.0),
+            _ => 0.0,
+        };
+        Trust { miss_rate, draws, shortfall }
     }
 }
 
-/// A quantile of n independent samples covers the next one less often than its level says; the
-/// conformal correction is a factor of 1 + 1/n, and `thinness` is that 1/n.
-fn level(confidence: f64, theta: f64, thinness: f64) -> f64 {
-    ((1.0 - (1.0 - confidence) * theta.exp()) * (1.0 + thinness)).min(1.0)
-}
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Calibration(pub [Track; HORIZONS.len()]);
 
-/// The miss rate to aim at for each of [`PROBED`].
-pub struct MissRates([f64; PROBED.len()]);
-
-impl MissRates {
-    /// From 0 to 1, how far misses have pushed a promise past what any quantile could mend.
-    pub fn shortfall(&self, confidence: f64) -> f64 {
-        let theta = (self.at(confidence) / (1.0 - confidence)).ln();
-        (2.0 * theta / TIGHTEST - 1.0).clamp(0.0, 1.0)
-    }
-
-    pub fn at(&self, confidence: f64) -> f64 {
-        let upper = PROBED.partition_point(|probed| *probed < confidence).clamp(1, PROBED.len() - 1);
-        let share = ((confidence - PROBED[upper - 1]) / (PROBED[upper] - PROBED[upper - 1])).clamp(0.0, 1.0);
-        self.0[upper - 1] * (1.0 - share) + self.0[upper] * share
+impl Default for Calibration {
+    fn default() -> Self {
+        Self(HORIZONS.map(|blocks| Track { blocks, eases: [1.0; PROBED.len()], open: VecDeque::new() }))
     }
 }

@@ -2,27 +2,54 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::series::{quantile, real_quantile, window_minima};
+use super::series::{quantile, rank, real_quantile, window_minima};
 use crate::estimate::Observation;
 
-const CAPACITY: usize = 512;
-/// The blocks that count as now. Whatever has not been seen for this long is let go.
+pub const CAPACITY: usize = 512;
+/// The blocks that count as now.
 pub const RECENT: usize = 40;
-/// A window is only as wide as leaves this many that do not overlap.
-const MIN_WINDOWS: usize = 32;
-const TYPICAL_WINDOW: f64 = 5.0;
-/// So many blocks in a row are a change of level, not an outlier.
-const STREAK: usize = 4;
+/// Tips under this share of the base price all count as one level.
+const NEGLIGIBLE_SHARE: f64 = 0.002;
+/// Certainty is worth this share of the whole price, even where tips hardly vary.
+const STAKE_SHARE: f64 = 0.0075;
+const LEVEL_BLOCKS: f64 = 256.0;
+const STAKE_BLOCKS: f64 = 1500.0;
+/// A single price is judged on so many of the newest blocks.
+const MARKUP_BLOCKS: usize = 256;
+
+/// A block's clearing tip, the level of the block before it, and its serial number, which wraps.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Sample(pub u64, pub f32, u32);
+
+/// A mean whose values fade.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+struct Fading {
+    sum: f64,
+    weight: f64,
+}
+
+impl Fading {
+    fn add(&mut self, value: f64, blocks: f64) {
+        let kept = 1.0 - 1.0 / blocks;
+        *self = Self { sum: self.sum * kept + value, weight: self.weight * kept + 1.0 };
+    }
+
+    fn mean(self) -> f64 {
+        self.sum / self.weight.max(1.0)
+    }
+}
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Evidence {
     /// Oldest first.
     blocks: Vec<Observation>,
-    /// Each block's clearing tip and serial number, cheapest first.
-    by_tip: Vec<(u64, u64)>,
-    next_serial: u64,
-    /// The last three clearing tips that topped all recent ones, with their serials, newest first.
-    records: [Option<(u64, u64)>; 3],
+    /// Cheapest first, and the older of two equals first.
+    by_tip: Vec<Sample>,
+    serial: u32,
+    /// The logarithm of the newest clearing tip, and the moments of such levels.
+    level: f32,
+    moments: [Fading; 2],
+    log_stake: Fading,
 }
 
 impl Evidence {
@@ -43,39 +70,55 @@ impl Evidence {
         &self.blocks
     }
 
-    /// Each clearing tip with its block's age, cheapest first.
-    pub fn by_tip(&self) -> impl ExactSizeIterator<Item = (u64, usize)> {
-        self.by_tip.iter().map(|&(tip, serial)| (tip, (self.next_serial - 1 - serial) as usize))
+    pub fn by_tip(&self) -> &[Sample] {
+        &self.by_tip
+    }
+
+    /// It is below [`CAPACITY`].
+    pub fn age(&self, sample: &Sample) -> usize {
+        self.serial.wrapping_sub(sample.2) as usize % CAPACITY
+    }
+
+    pub fn level(&self) -> f32 {
+        self.level
+    }
+
+    pub fn level_variance(&self) -> f64 {
+        (self.moments[1].mean() - self.moments[0].mean().powi(2)).max(0.0)
+    }
+
+    /// The long-run size of what a bid can save or waste.
+    pub fn stake(&self) -> f64 {
+        self.log_stake.mean().exp()
     }
 
     /// The clearing tip that covers the share `level` of all the blocks.
     pub fn tip_quantile(&self, level: f64) -> u64 {
-        self.by_tip.get(super::series::rank(self.len(), level)).map_or(0, |entry| entry.0)
+        self.by_tip.get(rank(self.len(), level)).map_or(0, |sample| sample.0)
+    }
+
+    /// A tip that only one block needed may be an outlier.
+    pub fn tip_ceiling(&self) -> u64 {
+        if self.len() > 2 { self.by_tip[self.len() - 2].0 } else { u64::MAX }
     }
 
     pub fn push(&mut self, block: Observation) {
-        let entry = (block.clearing_tip, self.next_serial);
-        if self.len() >= RECENT && block.clearing_tip > self.highest_tip(RECENT) {
-            self.records = [Some(entry), self.records[0], self.records[1]];
-        }
+        let level = (block.clearing_tip as f64 + NEGLIGIBLE_SHARE * block.price as f64).ln_1p();
+        let before = if self.blocks.is_empty() { level as f32 } else { self.level };
         if self.len() >= CAPACITY {
-            let oldest = (self.blocks[0].clearing_tip, self.next_serial - self.len() as u64);
-            self.blocks.remove(0);
-            if let Ok(index) = self.by_tip.binary_search(&oldest) {
-                self.by_tip.remove(index);
-            }
+            let oldest = self.blocks.remove(0).clearing_tip;
+            let index = self.by_tip.partition_point(|sample| sample.0 < oldest);
+            self.by_tip.remove(index.min(self.by_tip.len() - 1));
         }
+        (self.serial, self.level) = (self.serial.wrapping_add(1), level as f32);
+        let index = self.by_tip.partition_point(|sample| sample.0 <= block.clearing_tip);
+        self.by_tip.insert(index, Sample(block.clearing_tip, before, self.serial));
         self.blocks.push(block);
-        self.by_tip.insert(self.by_tip.partition_point(|other| *other < entry), entry);
-        self.next_serial += 1;
-    }
 
-    fn highest_tip(&self, count: usize) -> u64 {
-        self.newest(count).iter().map(|block| block.clearing_tip).max().unwrap_or(0)
-    }
-
-    fn lowest_tip(&self, count: usize) -> u64 {
-        self.newest(count).iter().map(|block| block.clearing_tip).min().unwrap_or(0)
+        self.moments[0].add(level, LEVEL_BLOCKS);
+        self.moments[1].add(level * level, LEVEL_BLOCKS);
+        let (usual, high) = (self.tip_quantile(0.25) as f64, self.tip_quantile(0.95) as f64);
+        self.log_stake.add((high - usual + STAKE_SHARE * (block.price as f64 + usual)).max(1e-9).ln(), STAKE_BLOCKS);
     }
 
     /// The distance between the quartiles of the recent clearing tips.
@@ -84,61 +127,19 @@ impl Evidence {
         quantile(&mut tips, 0.75).unwrap_or(0) - quantile(&mut tips, 0.25).unwrap_or(0)
     }
 
-    /// The most that is worth offering: no more than a recent block needed, which ends a spike,
-    /// and never a tip that only one block needed. A high confidence must look further back.
-    pub fn tip_ceiling(&self, confidence: f64) -> u64 {
-        let horizon = ((1.5 / (1.0 - confidence)).round() as usize).max(RECENT);
-        let second_highest = if self.len() > 2 { self.by_tip[self.len() - 2].0 } else { u64::MAX };
-        self.highest_tip(horizon).min(second_highest)
-    }
-
-    /// The least that is worth offering for a deadline of `width` blocks, when tips are rising
-    /// faster than a quantile can follow.
-    pub fn tip_floor(&self, width: usize) -> u64 {
-        let streak = self.lowest_tip(STREAK);
-        let stepped_up = streak > self.tip_quantile(0.9);
-        let level = if stepped_up { streak } else { self.lowest_tip(width.max(STREAK)) };
-        level.max(self.climb().filter(|_| streak > self.tip_quantile(0.5)).unwrap_or(0))
-    }
-
-    /// Three records in quick succession may be a climb, if the blocks between them are high too.
-    /// It is extended from the older two: the newest could be an outlier.
-    fn climb(&self) -> Option<u64> {
-        let ((second, _), (third, serial)) = (self.records[1]?, self.records[2]?);
-        let growth = (second as f64 / third.max(1) as f64).powi(3).min(2.0);
-        (self.next_serial - serial <= (RECENT / 3) as u64).then_some((second as f64 * growth) as u64)
-    }
-
-    /// The part of a deadline that there is evidence for. A bid that meets it meets the whole.
-    pub fn window(&self, blocks: u32) -> usize {
-        (blocks as usize).min(self.len() / MIN_WINDOWS).max(1)
-    }
-
-    /// Every width is judged on this many windows, so that a wider one never asks for more.
-    fn window_count(&self) -> usize {
-        (self.len() + 1).saturating_sub(self.window(u32::MAX))
-    }
-
-    /// About one over the number of independent windows.
-    pub fn thinness(&self) -> f64 {
-        TYPICAL_WINDOW / self.len().max(1) as f64
-    }
-
-    /// The tip that would have cleared some block in the share `level` of past windows.
-    pub fn window_tip(&self, width: usize, level: f64) -> u64 {
-        let tips = self.newest(self.window_count() + width - 1).iter().map(|block| block.clearing_tip).collect();
-        quantile(&mut window_minima(tips, width), level).unwrap_or(0)
-    }
-
-    /// The same for a bid of one price, whose tip shrinks as the base price rises: its markup on
-    /// the base price at the window's start.
-    pub fn window_markup(&self, width: usize, level: f64) -> u64 {
-        let mut markups = window_minima(self.blocks.iter().map(Observation::entry_price).collect(), width);
-        markups.truncate(self.window_count());
-        for (markup, first) in markups.iter_mut().zip(&self.blocks) {
-            *markup = markup.saturating_sub(first.price);
-        }
-        quantile(&mut markups, level).unwrap_or(0)
+    /// A single price tips less as the base price rises, and more as it falls. This is the markup on the
+    /// base price at a window's start that would have got in within `blocks` as often as `tip` did.
+    pub fn markup_like(&self, tip: u64, blocks: u32) -> Option<u64> {
+        let past = self.newest(MARKUP_BLOCKS);
+        let width = (blocks as usize).min(past.len() / 4).max(1);
+        let clears = |since: &mut usize, block: &Observation| {
+            *since = if block.clearing_tip <= tip { 0 } else { *since + 1 };
+            Some(*since < width)
+        };
+        let hits = past.iter().scan(width, clears).skip(width - 1).filter(|hit| *hit).count();
+        let mut markups = window_minima(past.iter().map(Observation::entry_price).collect(), width);
+        markups.iter_mut().zip(past).for_each(|(markup, first)| *markup = markup.saturating_sub(first.price));
+        Some(*markups.select_nth_unstable(hits.checked_sub(1)?).1)
     }
 
     /// The factor by which the price has lately grown over `blocks` blocks, at the share `level`.

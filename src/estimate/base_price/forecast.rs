@@ -46,12 +46,8 @@ impl Memory {
             max_price =
                 max_price.max(Price(if growth < 1e9 { saturate(scale_up(last.price, growth)) } else { u64::MAX }));
         }
-        let ratios = self.past_ratios(blocks as usize);
-        let likely = |percentile: u8| {
-            let ratio = ratios.get(rank(ratios.len(), f64::from(percentile) / 100.0))?;
-            Some((percentile, Price((price.0 as f64 * ratio).round() as u64).max(min_price).min(max_price)))
-        };
-        let quantiles = PERCENTILES.into_iter().filter_map(likely).collect();
+        let (past, stride) = self.past_prices(blocks as usize);
+        let quantiles = likely_prices(&past, stride, blocks, price, (min_price, max_price));
         Forecast {
             blocks,
             price,
@@ -63,25 +59,37 @@ impl Memory {
         }
     }
 
-    /// The factors by which the price moved over `blocks` blocks, least first. Past the longest lag
-    /// that there is evidence for, they are widened as a random walk's would be.
-    fn past_ratios(&self, blocks: usize) -> Vec<f64> {
-        let by_block: Vec<u64> = self.evidence.all().iter().map(|block| block.price).collect();
-        let by_span = self.spans.opening_prices();
-        let spans_reach_further = by_span.len() * self.spans.blocks_each() > by_block.len();
-        let (prices, stride) = if blocks > by_block.len() / MIN_PATHS && spans_reach_further {
-            (by_span, self.spans.blocks_each())
+    /// Prices by block, or by span if those reach further and the forecast needs it; and the blocks between two.
+    fn past_prices(&self, blocks: usize) -> (Vec<u64>, usize) {
+        let (by_span, span_blocks) = (self.spans.opening_prices(), self.spans.blocks_each());
+        if blocks > self.evidence.len() / MIN_PATHS && by_span.len() * span_blocks > self.evidence.len() {
+            (by_span, span_blocks)
         } else {
-            (by_block, 1)
-        };
-        if prices.len() < 2 * MIN_PATHS {
-            return Vec::new();
+            (self.evidence.all().iter().map(|block| block.price).collect(), 1)
         }
-        let lag = (blocks / stride).clamp(1, prices.len() / MIN_PATHS);
-        let widening = (blocks as f64 / (lag * stride) as f64).sqrt();
-        let ratio = |(from, to): (&u64, &u64)| (*to.max(&1) as f64 / *from.max(&1) as f64).powf(widening);
-        let mut ratios: Vec<f64> = prices.iter().zip(&prices[lag..]).map(ratio).collect();
-        ratios.sort_unstable_by(f64::total_cmp);
-        ratios
     }
+}
+
+/// `price`, times the factors by which `past` prices, `stride` blocks apart, moved over `blocks` blocks. Past the
+/// longest lag that there is evidence for, they are widened as a random walk's would be.
+pub fn likely_prices(
+    past: &[u64],
+    stride: usize,
+    blocks: u32,
+    price: Price,
+    bounds: (Price, Price),
+) -> BTreeMap<u8, Price> {
+    if past.len() < 2 * MIN_PATHS {
+        return BTreeMap::new();
+    }
+    let lag = (blocks as usize / stride).clamp(1, past.len() / MIN_PATHS);
+    let widening = (f64::from(blocks) / (lag * stride) as f64).sqrt();
+    let ratio = |(from, to): (&u64, &u64)| (*to.max(&1) as f64 / *from.max(&1) as f64).powf(widening);
+    let mut ratios: Vec<f64> = past.iter().zip(&past[lag..]).map(ratio).collect();
+    ratios.sort_unstable_by(f64::total_cmp);
+    let likely = |percentile: u8| {
+        let ratio = ratios[rank(ratios.len(), f64::from(percentile) / 100.0)];
+        (percentile, Price((price.0 as f64 * ratio).round() as u64).max(bounds.0).min(bounds.1))
+    };
+    PERCENTILES.into_iter().map(likely).collect()
 }

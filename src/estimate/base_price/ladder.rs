@@ -1,58 +1,91 @@
-//! The tip for the very next block.
+//! The model behind every tip. F(b) is the chance that a tip b clears one coming block: the share of past
+//! blocks that it cleared, each weighted by how recent it is and how like the present its parent was.
+//! A deadline is worth k independent draws, so b misses it with chance (1 − F(b))^k.
 
 use std::sync::LazyLock;
 
-use super::evidence::{Evidence, RECENT};
+use super::evidence::{CAPACITY, Evidence, Sample};
 
-const PENALTY_SHARE: f64 = 0.4;
+/// The deadlines, in blocks, that have a ladder and a calibration of their own. Others go by the one below.
+pub const HORIZONS: [u32; 4] = [1, 5, 30, 300];
+/// For the next block. Further ahead, older blocks count for more, and the likeness of parents for less.
+const HALF_LIFE_BLOCKS: f64 = 60.0;
+const HALF_LIFE_EXPONENT: f64 = 0.2;
+const LIKENESS: f64 = 48.0;
+const LEAST_VARIANCE: f64 = 1e-4;
+/// The promise holds on average; no single bid takes more than so many times its risk.
+const MOST_RISK: f64 = 4.0;
 
-/// A block's weight by its age: it halves every [`RECENT`] blocks.
-pub fn recency(age: usize) -> f64 {
-    static WEIGHTS: LazyLock<Vec<f64>> = LazyLock::new(|| {
-        // Repeated products come out the same on every platform, which `powf` need not.
-        const DECAY: f64 = 1.0 - std::f64::consts::LN_2 / RECENT as f64;
-        std::iter::successors(Some(1.0), |weight| Some(weight * DECAY)).take(1024).collect()
+/// Each block's weight by its age, for a horizon.
+pub fn recency(horizon: usize) -> &'static [f32; CAPACITY] {
+    static WEIGHTS: LazyLock<[[f32; CAPACITY]; HORIZONS.len()]> = LazyLock::new(|| {
+        let half_lives = HORIZONS.map(|blocks| HALF_LIFE_BLOCKS * f64::from(blocks).powf(HALF_LIFE_EXPONENT));
+        half_lives.map(|half_life| std::array::from_fn(|age| (-(age as f64) / half_life).exp2() as f32))
     });
-    WEIGHTS.get(age).copied().unwrap_or(0.0)
+    &WEIGHTS[horizon]
 }
 
-/// Each clearing tip that was seen, cheapest first, with the chance that it clears the next block.
-pub struct Ladder(Vec<(u64, f64)>);
+/// What a bid aims at.
+#[derive(Clone, Copy)]
+pub struct Aim {
+    pub miss_rate: f64,
+    /// k.
+    pub draws: f64,
+    /// What a miss costs, in units of tip.
+    pub penalty: f64,
+}
 
-impl Ladder {
-    pub fn new(evidence: &Evidence) -> Self {
-        let mut rungs: Vec<(u64, f64)> = Vec::with_capacity(evidence.len());
+/// Each clearing tip that was seen, cheapest first, with F.
+pub struct Ladder<'a> {
+    samples: &'a [Sample],
+    /// The weight of all up to each sample.
+    weights: Vec<f32>,
+}
+
+impl<'a> Ladder<'a> {
+    pub fn new(evidence: &'a Evidence, horizon: usize) -> Self {
+        let (samples, recency, level) = (evidence.by_tip(), recency(horizon), evidence.level());
+        let likeness = (LIKENESS / f64::from(HORIZONS[horizon]) / (evidence.level_variance() + LEAST_VARIANCE)) as f32;
+        let weight = |sample: &Sample| recency[evidence.age(sample)] / (1.0 + likeness * (sample.1 - level).powi(2));
         let mut total = 0.0;
-        for (tip, age) in evidence.by_tip() {
-            total += recency(age);
-            match rungs.last_mut() {
-                Some(rung) if rung.0 == tip => rung.1 = total,
-                _ => rungs.push((tip, total)),
-            }
-        }
-        rungs.iter_mut().for_each(|rung| rung.1 /= total);
-        Self(rungs)
+        let running = |weight: f32| {
+            total += weight;
+            total
+        };
+        Self { samples, weights: samples.iter().map(weight).map(running).collect() }
     }
 
-    /// With no evidence, any admissible tip is taken to clear.
+    fn total(&self) -> f32 {
+        self.weights.last().copied().unwrap_or(1.0)
+    }
+
+    /// F. With no evidence, any admissible tip is taken to clear.
     pub fn chance(&self, tip: u64) -> f64 {
-        match self.0.partition_point(|rung| rung.0 <= tip).checked_sub(1) {
-            Some(index) => self.0[index].1,
-            None => f64::from(self.0.is_empty()),
+        match self.samples.partition_point(|sample| sample.0 <= tip).checked_sub(1) {
+            Some(index) => (self.weights[index] / self.total()).into(),
+            None => f64::from(self.samples.is_empty()),
         }
     }
 
     /// The tip that minimises tip + penalty · chance of a miss.
     ///
     /// A fixed quantile pays whatever the tail asks. With a price on misses, the bid buys certainty
-    /// while it is cheap and declines it while it is dear, which costs less for the same mean hit
-    /// rate. The penalty is a share of the long-run spread of tips for each miss allowed; calibration
-    /// corrects it through `miss_rate`. No bid takes over three times the allowed risk.
-    pub fn cheapest(&self, evidence: &Evidence, miss_rate: f64) -> u64 {
-        let spread = evidence.tip_quantile(1.0 - miss_rate).saturating_sub(evidence.tip_quantile(0.25));
-        let penalty = PENALTY_SHARE * spread as f64 / miss_rate;
-        let safe_enough = &self.0[self.0.partition_point(|rung| rung.1 < 1.0 - 3.0 * miss_rate)..];
-        let costs = safe_enough.iter().map(|&(tip, chance)| (tip as f64 + penalty * (1.0 - chance), tip));
-        costs.reduce(|best, other| if other.0 < best.0 { other } else { best }).map_or(0, |(_, tip)| tip)
+    /// while it is cheap and declines it while it is dear, which costs less for the same mean hit rate.
+    pub fn cheapest(&self, aim: Aim) -> u64 {
+        let (total, draws) = (self.total(), aim.draws as f32);
+        let power = |base: f32, exponent: f32| if exponent == 1.0 { base } else { base.powf(exponent) };
+        let least_weight = total * (1.0 - power(((MOST_RISK * aim.miss_rate) as f32).min(1.0), draws.recip()));
+        let (mut index, mut best) = (self.weights.partition_point(|weight| *weight < least_weight), (f64::INFINITY, 0));
+        while let Some(tip) = self.samples.get(index).map(|sample| sample.0).filter(|tip| (*tip as f64) < best.0) {
+            index += 1;
+            if self.samples.get(index).is_some_and(|next| next.0 == tip) {
+                index += self.samples[index..].partition_point(|sample| sample.0 == tip);
+            }
+            let cost = tip as f64 + aim.penalty * f64::from(power(1.0 - self.weights[index - 1] / total, draws));
+            if cost < best.0 {
+                best = (cost, tip);
+            }
+        }
+        best.1
     }
 }

@@ -18,7 +18,8 @@ use serde::{Deserialize, Serialize};
 pub use adviser::Adviser;
 use calibration::Calibration;
 use evidence::Evidence;
-pub use forecast::Forecast;
+pub use forecast::{Forecast, likely_prices};
+use ladder::HORIZONS;
 pub use outlook::Outlook;
 use patient::Spans;
 use tipster::Tipster;
@@ -51,20 +52,25 @@ impl Memory {
     }
 
     pub fn settle(&mut self, bucket: BucketName, hit: bool, policy: &Policy) {
-        self.calibration.settle(bucket, policy, hit);
+        if bucket == BucketName::Patient {
+            self.spans.settle(hit, policy.promise(bucket));
+        }
     }
 
     pub fn learn(&mut self, block: &Observation, policy: &Policy) {
-        self.calibration.observe(block.clearing_tip);
-        if self.samples() > 0 {
-            self.spans.open(self.anchor(block.computed_price, policy), block.computed_price);
+        self.calibration.0.iter_mut().for_each(|track| track.observe(block.clearing_tip));
+        if self.samples() > 0 && self.spans.is_due() {
+            let low_tip = Tipster::new(self, policy).tip(policy.promise(BucketName::Low));
+            self.spans.open(self.anchor(block.computed_price, policy), block.computed_price, low_tip);
         }
         self.evidence.push(*block);
-        self.spans.observe(block, policy, &self.calibration);
+        self.spans.observe(block, policy);
         let tipster = Tipster::new(self, policy);
-        let (probes, low_tip) = (tipster.probes(), tipster.low_tip());
-        self.calibration.await_probes(probes);
-        self.spans.assume(low_tip);
+        let probes: [_; HORIZONS.len()] =
+            std::array::from_fn(|horizon| self.calibration.0[horizon].wants_probes().then(|| tipster.probes(horizon)));
+        for (track, probes) in self.calibration.0.iter_mut().zip(probes) {
+            probes.into_iter().for_each(|probes| track.await_probes(probes));
+        }
     }
 
     /// The price that a patient bid is a multiple of: the next one, smoothed over the last few

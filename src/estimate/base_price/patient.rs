@@ -5,7 +5,6 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::calibration::Calibration;
 use super::series::{real_quantile, window_minima};
 use crate::estimate::{BucketName, Observation, Policy, Promise, price_record};
 
@@ -14,6 +13,11 @@ const CAPACITY: usize = 24 * SPANS_IN_AN_HOUR as usize;
 /// A window is only as wide as leaves this many that do not overlap.
 const MIN_WINDOWS: usize = 4;
 const MIN_SPANS: usize = 8;
+/// Misses lower θ, and the bid aims at its miss rate times e^θ. Verdicts come too late to gamble on, so it only tightens.
+const STEP: f64 = 0.08;
+const TIGHTEST: f64 = -3.0;
+/// Bids with overlapping windows miss in runs, so a few such runs are put down to chance.
+const SLACK: f64 = 4.0 * STEP;
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 struct Span {
@@ -37,6 +41,7 @@ pub struct Spans {
     closed: Vec<Span>,
     open: Option<(Span, u32)>,
     tip: u64,
+    theta: f64,
     /// The patient bucket's dip, which changes only when a span closes.
     hourly: Option<Dip>,
 }
@@ -72,16 +77,22 @@ impl Spans {
         Self { blocks_each, closed, ..Self::default() }
     }
 
-    /// Notes what was known before a block.
-    pub fn open(&mut self, anchor: u64, price: u64) {
-        self.open.get_or_insert((Span { anchor: anchor.max(1), opening_price: price, least: u64::MAX }, 0));
+    pub fn is_due(&self) -> bool {
+        self.open.is_none()
     }
 
-    pub fn assume(&mut self, tip: u64) {
-        self.tip = tip;
+    /// Notes what was known before a span's first block.
+    pub fn open(&mut self, anchor: u64, price: u64, tip: u64) {
+        (self.open, self.tip) = (Some((Span { anchor: anchor.max(1), opening_price: price, least: u64::MAX }, 0)), tip);
     }
 
-    pub fn observe(&mut self, block: &Observation, policy: &Policy, calibration: &Calibration) {
+    /// Bids whose windows overlap share their fate, so each counts for less.
+    pub fn settle(&mut self, hit: bool, promise: Promise) {
+        let overlap = f64::from(promise.blocks.min(crate::estimate::scoreboard::MAX_OPEN_BIDS));
+        self.theta = (self.theta + STEP * (f64::from(hit) - promise.confidence) / overlap).clamp(TIGHTEST, 0.0);
+    }
+
+    pub fn observe(&mut self, block: &Observation, policy: &Policy) {
         let promise = policy.promise(BucketName::Patient);
         let blocks_each = promise.blocks.div_ceil(SPANS_IN_AN_HOUR);
         self.blocks_each = blocks_each;
@@ -96,7 +107,7 @@ impl Spans {
             if self.closed.len() > CAPACITY {
                 self.closed.remove(0);
             }
-            self.hourly = self.dip(promise, calibration);
+            self.hourly = self.dip(promise);
         }
     }
 
@@ -106,14 +117,16 @@ impl Spans {
         (width > 0 && self.closed.len() >= MIN_SPANS).then_some(width)
     }
 
-    pub fn dip(&self, promise: Promise, calibration: &Calibration) -> Option<Dip> {
+    pub fn dip(&self, promise: Promise) -> Option<Dip> {
         let width = self.window(promise.blocks)?;
         let minima = window_minima(self.closed.iter().map(|span| span.least).collect(), width);
         let mut ratios: Vec<f64> =
             minima.iter().zip(&self.closed).map(|(least, first)| *least as f64 / first.anchor as f64).collect();
+        // A quantile of n windows covers the next less often than its level says, by a factor of 1 + 1/n.
         // Overlapping windows say more than disjoint ones, so a full day of them needs no correction.
         let thinness = width as f64 / self.closed.len() as f64 - width as f64 / CAPACITY as f64;
-        let ratio = real_quantile(&mut ratios, calibration.patient_level(promise.confidence, thinness))?;
+        let miss_rate = (1.0 - promise.confidence) * (self.theta + SLACK).min(0.0).exp();
+        let ratio = real_quantile(&mut ratios, ((1.0 - miss_rate) * (1.0 + thinness)).min(1.0))?;
         // A window that never reached the ratio counts in full.
         let waits = self.waits(ratio, width).map(|spans| spans.map_or(width as f64, |spans| spans as f64 + 0.5));
         Some(Dip { ratio, mean_blocks: waits.sum::<f64>() / ratios.len() as f64 * self.blocks_each() as f64 })

@@ -1,67 +1,93 @@
-//! The tip for a deadline, from the evidence alone.
+//! The tip for a deadline, from the ladders and their record.
+
+use std::cell::OnceCell;
 
 use super::Memory;
-use super::calibration::{MissRates, PROBED, Probe};
-use super::ladder::Ladder;
-use crate::estimate::{BucketName, Policy};
+use super::calibration::{PROBED, Probe};
+use super::ladder::{Aim, HORIZONS, Ladder};
+use crate::estimate::{Policy, Promise};
+
+/// A miss costs this · stake / miss rate², so that the risk taken is about the one aimed at.
+const PENALTY: f64 = 0.0075;
+/// The penalty falls with this power of the deadline. Between two horizons the draws rise with it, so a
+/// later deadline never asks for more.
+const DEADLINE_EXPONENT: f64 = 0.7;
+/// A tip that misses this often is as low as any promise would go.
+const USUAL_MISS_RATE: f64 = 0.75;
 
 pub struct Tipster<'a> {
     memory: &'a Memory,
-    policy: &'a Policy,
-    pub ladder: Ladder,
-    miss_rates: MissRates,
-    spread: u64,
-    /// For the next block.
-    least_tip: u64,
+    min_tip: u64,
+    stake: f64,
+    ladders: [OnceCell<Ladder<'a>>; HORIZONS.len()],
 }
 
-/// The `share` of the way from `low` up to `high`.
-fn toward(low: u64, high: u64, share: f64) -> u64 {
-    high - (((high - low) as f64 * (1.0 - share)).ceil() as u64).min(high - low)
+/// The last horizon that is within a deadline.
+fn horizon_of(blocks: u32) -> usize {
+    HORIZONS.partition_point(|horizon| *horizon <= blocks).saturating_sub(1)
+}
+
+fn power(blocks: f64) -> f64 {
+    if blocks == 1.0 { 1.0 } else { blocks.powf(DEADLINE_EXPONENT) }
 }
 
 impl<'a> Tipster<'a> {
-    pub fn new(memory: &'a Memory, policy: &'a Policy) -> Self {
-        let evidence = &memory.evidence;
-        Self {
-            memory,
-            policy,
-            ladder: Ladder::new(evidence),
-            miss_rates: memory.calibration.next_block_miss_rates(),
-            spread: evidence.recent_spread(),
-            least_tip: evidence.tip_floor(1).max(policy.min_tip()),
+    pub fn new(memory: &'a Memory, policy: &Policy) -> Self {
+        Self { memory, min_tip: policy.min_tip(), stake: memory.evidence.stake(), ladders: Default::default() }
+    }
+
+    fn ladder(&self, horizon: usize) -> &Ladder<'a> {
+        self.ladders[horizon].get_or_init(|| Ladder::new(&self.memory.evidence, horizon))
+    }
+
+    /// Whether no past block needed more than the floor, so that there is nothing to weigh.
+    fn is_flat(&self) -> bool {
+        self.memory.evidence.tip_quantile(1.0) <= self.min_tip
+    }
+
+    /// The chance that a tip clears one block, on the way to a deadline of `blocks`.
+    pub fn chance(&self, tip: u64, blocks: u32) -> f64 {
+        if self.is_flat() && tip >= self.min_tip { 1.0 } else { self.ladder(horizon_of(blocks)).chance(tip) }
+    }
+
+    /// By one horizon's ladder alone.
+    fn by_horizon(&self, horizon: usize, blocks: u32, confidence: f64) -> u64 {
+        if self.is_flat() {
+            return self.min_tip;
+        }
+        let (evidence, trust) = (&self.memory.evidence, self.memory.calibration.0[horizon].trust(confidence));
+        let tip = self.ladder(horizon).cheapest(Aim {
+            miss_rate: trust.miss_rate,
+            draws: trust.draws * power(f64::from(blocks) / f64::from(HORIZONS[horizon])),
+            penalty: PENALTY * self.stake / trust.miss_rate.powi(2) / power(blocks.into()),
+        });
+        let lift = if trust.shortfall > 0.0 { (trust.shortfall * evidence.recent_spread() as f64) as u64 } else { 0 };
+        tip.min(evidence.tip_ceiling()).saturating_add(lift).max(self.min_tip)
+    }
+
+    /// It lies between the tips of the horizons on either side, and meets any shorter one's for less.
+    pub fn tip(&self, Promise { blocks, confidence }: Promise) -> u64 {
+        let (horizon, at) = (horizon_of(blocks), |horizon| self.by_horizon(horizon, HORIZONS[horizon], confidence));
+        let sooner = (0..=horizon).map(at).min().unwrap_or(self.min_tip);
+        if blocks == HORIZONS[horizon] || sooner == self.min_tip {
+            return sooner;
+        }
+        let later = if horizon + 1 < HORIZONS.len() { at(horizon + 1) } else { 0 };
+        self.by_horizon(horizon, blocks, confidence).max(later).min(sooner)
+    }
+
+    /// The markup of a bid of one price. It never passes the next block's tip, which meets any deadline.
+    pub fn markup(&self, tip: u64, promise: Promise) -> u64 {
+        match self.by_horizon(0, 1, promise.confidence) {
+            enough if enough <= tip => tip,
+            enough => self.memory.evidence.markup_like(tip, promise.blocks).map_or(enough, |it| it.clamp(tip, enough)),
         }
     }
 
-    pub fn probes(&self) -> [Probe; PROBED.len()] {
-        let usual = self.memory.evidence.tip_quantile(0.25).max(self.least_tip);
-        PROBED.map(|confidence| self.next_block_tip(confidence)).map(|tip| Probe { tip, could_be_lower: tip > usual })
-    }
-
-    pub fn low_tip(&self) -> u64 {
-        let promise = self.policy.promise(BucketName::Low);
-        self.tip_and_markup(self.memory.evidence.window(promise.blocks), promise.confidence).0
-    }
-
-    fn next_block_tip(&self, confidence: f64) -> u64 {
-        let evidence = &self.memory.evidence;
-        let tip = self.ladder.cheapest(evidence, self.miss_rates.at(confidence));
-        let tip = tip.min(evidence.tip_ceiling(confidence));
-        let lifted = toward(tip, tip.saturating_add(self.spread), self.miss_rates.shortfall(confidence));
-        lifted.max(self.least_tip)
-    }
-
-    /// The tip, and the markup for a bid of one price. Neither passes the next-block tip, which
-    /// meets any deadline.
-    pub fn tip_and_markup(&self, width: usize, confidence: f64) -> (u64, u64) {
-        let (Memory { evidence, calibration, .. }, enough) = (self.memory, self.next_block_tip(confidence));
-        let least = evidence.tip_floor(width).max(self.policy.min_tip());
-        if width == 1 || enough <= least {
-            return (enough, enough);
-        }
-        let level = calibration.window_level(confidence, evidence.thinness());
-        let bounded = |value: u64| toward(value.max(least).min(enough), enough, calibration.window_shortfall());
-        let tip = bounded(evidence.window_tip(width, level));
-        (tip, bounded(evidence.window_markup(width, level)).max(tip))
+    pub fn probes(&self, horizon: usize) -> [Probe; PROBED.len()] {
+        let blocks = HORIZONS[horizon];
+        let usual = self.memory.evidence.tip_quantile(1.0 - USUAL_MISS_RATE.powf(f64::from(blocks).recip()));
+        let probe = |tip| Probe { tip, could_be_lower: tip > usual.max(self.min_tip) };
+        PROBED.map(|confidence| probe(self.by_horizon(horizon, blocks, confidence)))
     }
 }

@@ -9,34 +9,43 @@ use crate::estimate::{Bid, BucketName, Observation, Wait};
 const MAX_REPLAY_BLOCKS: usize = 64;
 
 impl Adviser<'_> {
-    pub fn wait(&self, bid: Bid) -> Wait {
-        let hour = self.policy.promise(BucketName::Low).blocks;
-        let (by_block, by_span) = (self.chances_by_block(bid), self.chances_by_span(bid, hour));
+    /// The chance of inclusion within a number of blocks, and the most blocks that it has evidence for.
+    fn chances(&self, bid: Bid, most_blocks: u32) -> (impl Fn(usize) -> f64 + use<>, usize) {
+        let (by_block, by_span) = (self.chances_by_block(bid), self.chances_by_span(bid, most_blocks));
         let span_blocks = self.memory.spans.blocks_each();
+        let horizon = by_block.len().max(by_span.len() * span_blocks);
         let by_end_of =
             |chances: &[f64], steps: usize| chances[..steps.min(chances.len())].last().copied().unwrap_or(0.0);
-        let chance =
-            |blocks: usize| by_end_of(&by_block, blocks).max(by_end_of(&by_span, blocks / span_blocks)).min(1.0);
+        (move |blocks| by_end_of(&by_block, blocks).max(by_end_of(&by_span, blocks / span_blocks)).min(1.0), horizon)
+    }
 
+    pub fn chance(&self, bid: Bid, blocks: u32) -> f64 {
+        if blocks == 1 { self.next_block_chance(bid) } else { self.chances(bid, blocks).0(blocks as usize) }
+    }
+
+    pub fn wait(&self, bid: Bid) -> Wait {
+        let (chance, horizon) = self.chances(bid, self.policy.promise(BucketName::Low).blocks);
         // A bid that is still waiting at the horizon is taken to start afresh.
-        let horizon = by_block.len().max(by_span.len() * span_blocks);
         let expected_blocks = (0..horizon).map(|blocks| 1.0 - chance(blocks)).sum::<f64>() / chance(horizon);
         Wait::new(self.policy, Some(self.policy.seconds(expected_blocks)), |blocks| chance(blocks as usize))
     }
 
+    fn next_block_chance(&self, bid: Bid) -> f64 {
+        let room = bid.max_fee.checked_sub(self.outlook.price.0.into());
+        let tip = room.map(|room| crate::units::saturate(room).min(bid.tip));
+        tip.filter(|tip| *tip >= self.policy.min_tip()).map_or(0.0, |tip| self.tipster.chance(tip, 1))
+    }
+
     /// The chance of inclusion by each of the coming blocks.
     fn chances_by_block(&self, bid: Bid) -> Vec<f64> {
-        let room =
-            bid.max_fee.checked_sub(self.outlook.price.0.into()).map(|room| crate::units::saturate(room).min(bid.tip));
-        let next_block =
-            room.filter(|tip| *tip >= self.policy.min_tip()).map_or(0.0, |tip| self.tipster.ladder.chance(tip));
+        let next_block = self.next_block_chance(bid);
         let past = self.memory.evidence.all();
         let mut chances = vec![0.0; (past.len() / 4).clamp(1, MAX_REPLAY_BLOCKS)];
 
         let mut total = 0.0;
         for (age, path) in past.windows(chances.len()).rev().enumerate() {
             // Paths overlap, so they fade more slowly than single blocks.
-            let weight = recency(age / 4);
+            let weight = f64::from(recency(0)[age / 4]);
             total += weight;
             if let Some(blocks) = self.replay(bid, path) {
                 chances[blocks] += weight;

@@ -62,10 +62,15 @@ impl Evm {
             let (mut blocks, end) = self.join(headers, &mut run, newest.height, feed).await?;
             if !blocks.is_empty() {
                 let link = &self.node.link;
-                let ((), suggestion) = tokio::join!(
+                let places: Vec<_> =
+                    blocks.iter().map(|fetched| (fetched.block.height, fetched.block.seconds())).collect();
+                let has_blobs = blocks.iter().any(|fetched| fetched.block.excess_blob_gas.is_some());
+                let ((), suggestion, deposits) = tokio::join!(
                     self.tips.add(&mut blocks, newest.height, link, feed),
-                    self.suggestions.ask(last == newest.height, link, feed)
+                    self.suggestions.ask(last == newest.height, link, feed),
+                    self.surcharges.ask(&places, has_blobs, link, feed)
                 );
+                self.surcharges.add(deposits, &mut blocks);
                 let mut blocks: Vec<Block> = blocks.into_iter().map(|fetched| fetched.block).collect();
                 let noted = blocks.iter().position(|block| block.height == newest.height).unwrap_or(0);
                 suggestion.note_on(&mut blocks[noted], &newest);

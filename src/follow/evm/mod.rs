@@ -6,6 +6,7 @@ mod heads;
 mod node;
 mod oddities;
 mod suggestion;
+mod surcharges;
 mod tips;
 
 use std::time::Duration;
@@ -18,6 +19,7 @@ use header::Fetched;
 use heads::Heads;
 use node::Node;
 use suggestion::Suggestions;
+use surcharges::Surcharges;
 use tips::TipSources;
 
 use super::NodeError;
@@ -49,6 +51,7 @@ pub struct Evm {
     heads: Heads,
     tips: TipSources,
     suggestions: Suggestions,
+    surcharges: Surcharges,
     /// Since when, for how many rounds, and at what height of ours, the node has seemed to be on another chain.
     doubt: Option<(Instant, u32, Height)>,
     conflicts: u32,
@@ -68,12 +71,13 @@ fn backfill_from(head: &Fetched) -> Height {
 
 impl Source for Evm {
     fn new(link: Link) -> Self {
-        let (heads, tips, suggestions) = Default::default();
+        let (heads, tips, suggestions, surcharges) = Default::default();
         Self {
             node: Node::new(link),
             heads,
             tips,
             suggestions,
+            surcharges,
             doubt: None,
             conflicts: 0,
             late_retries: 0,

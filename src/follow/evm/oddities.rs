@@ -21,3 +21,6 @@ pub const NO_SUGGESTION: Oddity =
     Oddity("no_suggestion", "the node suggests no tip, so the floor rests on what was paid");
 pub const NO_SUBSCRIPTION: Oddity =
     Oddity("no_subscription", "the node takes no subscription to newHeads, so it is polled");
+pub const NO_DEPOSIT: Oddity = Oddity("no_deposit", "a block's first deposit could not be read, so it gives no L1 fee");
+pub const DEPOSIT_LAYOUT: Oddity =
+    Oddity("deposit_layout", "a block's first deposit has a layout that is not known, so its L1 fee is unknown");

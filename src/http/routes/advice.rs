@@ -10,16 +10,16 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::as_of::{AsOf, as_of};
-use crate::chain::{Estimate, View};
-use crate::estimate::{Bucket, Feerate, Forecast, Offer, Wait};
+use super::blobs::{Blobs, Cargo};
+use crate::chain::{BlobPrice, Estimate, View};
+use crate::estimate::{Bucket, Forecast, Offer, Wait};
 use crate::http::App;
 use crate::http::extract::{Query, no_data, not_supported, published, required};
-use crate::http::problem::Code;
 use crate::http::reply::{self, Reply};
 use crate::mechanism::MarketKind;
 use crate::service::now_ms;
 
-const MAX_DEADLINE_SECONDS: f64 = 7.0 * 86_400.0;
+pub(super) const MAX_DEADLINE_SECONDS: f64 = 7.0 * 86_400.0;
 const MAX_FORECAST_BLOCKS: u64 = 10_000;
 
 /// A cache may be a small part of a block behind.
@@ -40,28 +40,31 @@ fn already_has(headers: &HeaderMap, tag: &[u8]) -> bool {
 
 /// The priority, normal and low buckets
 #[utoipa::path(get, path = "/estimate", tag = "advice",
-    params(("size" = Option<u64>, Query, description = "Gas or mass; each bucket then has the total `fee`", example = 21000)),
+    params(("size" = Option<u64>, Query, description = "Gas or mass; each bucket then has the total `fee`", example = 21000),
+        ("blobs" = Option<u64>, Query, description = "The blobs that it carries; it adds `blobPrice`, and each bucket's `maxBlobFee`")),
     responses((status = 200, description = "The buckets, with an ETag", body = Estimate), (status = 304, description = "Unchanged")))]
 pub async fn estimate(State(app): State<Arc<App>>, request: Request) -> Reply {
     let chain = app.chain(request.uri())?;
-    let size = Query::parse(request.uri(), &["size"])?.integer("size", u64::MAX)?;
+    let query = Query::parse(request.uri(), &["size", "blobs"])?;
     let published = chain.published();
     let published = published.as_ref().ok_or_else(|| no_data(chain))?;
     let stale = published.view.is_stale(now_ms());
-    let encoded = published.encoded(stale);
+    let (encoded, cargo) = (published.encoded(stale), Cargo::asked(&published.view, &query)?);
 
-    let mut response = if already_has(request.headers(), &encoded.tag) {
+    // A reorg can change the blob fee and nothing else, so such a reply has no tag.
+    let tag = cargo.blobs.is_none().then_some(&encoded.tag);
+    let mut response = if tag.is_some_and(|tag| already_has(request.headers(), tag)) {
         let mut unchanged = Response::new(Body::empty());
         *unchanged.status_mut() = StatusCode::NOT_MODIFIED;
         unchanged
-    } else if let Some(size) = size {
-        let mut estimate = Estimate { stale, ..published.view.estimate.clone() };
-        estimate.buckets.iter_mut().for_each(|bucket| bucket.price_size(size, &published.view.policy.admission));
+    } else if cargo.size.is_some() || cargo.blobs.is_some() {
+        let mut estimate = Estimate { stale, blobs: cargo.blob_price(), ..published.view.estimate.clone() };
+        estimate.buckets.iter_mut().for_each(|bucket| cargo.load(bucket, &published.view));
         reply::json(&estimate)
     } else {
         reply::with_type("application/json", encoded.json.clone())
     };
-    if let Ok(tag) = HeaderValue::from_maybe_shared(encoded.tag.clone()) {
+    if let Some(Ok(tag)) = tag.cloned().map(HeaderValue::from_maybe_shared) {
         response.headers_mut().insert(header::ETAG, tag);
     }
     response.headers_mut().insert(header::CACHE_CONTROL, cache_control(published.view.policy.block_time, stale));
@@ -70,6 +73,8 @@ pub async fn estimate(State(app): State<Arc<App>>, request: Request) -> Reply {
 
 #[derive(Serialize, ToSchema)]
 struct Quote {
+    #[serde(flatten)]
+    blobs: BlobPrice,
     bucket: Bucket,
 }
 
@@ -81,21 +86,19 @@ struct Quote {
         ("confidence" = Option<f64>, Query, description = "By default 0.95",
             minimum = 0.5, maximum = 0.99, example = 0.9),
         ("size" = Option<u64>, Query, description = "Gas or mass; the bucket then has the total `fee`"),
+        ("blobs" = Option<u64>, Query, description = "The blobs that it carries; it adds `blobPrice`, and the bucket's `maxBlobFee`"),
         ("patient" = Option<bool>, Query, description = "Allow a bid that waits for the base price to fall"),
     ),
     responses((status = 200, description = "The bucket", body = AsOf<Quote>)))]
 pub async fn quote(State(app): State<Arc<App>>, uri: Uri) -> Reply {
     let chain = app.chain(&uri)?;
-    let query = Query::parse(&uri, &["within", "confidence", "size", "patient"])?;
+    let query = Query::parse(&uri, &["within", "confidence", "size", "blobs", "patient"])?;
     let within = required(query.real("within", 0.001..=MAX_DEADLINE_SECONDS)?, "within")?;
     let confidence = query.real("confidence", 0.5..=0.99)?.unwrap_or(0.95);
-    let (size, patient) = (query.integer("size", u64::MAX)?, query.flag("patient")?);
-    let published = published(chain)?;
-    let mut bucket = published.quote(within, confidence, patient);
-    if let Some(size) = size {
-        bucket.price_size(size, &published.view.policy.admission);
-    }
-    Ok(as_of(&published.view, Quote { bucket }))
+    let (patient, published) = (query.flag("patient")?, published(chain)?);
+    let (cargo, mut bucket) = (Cargo::asked(&published.view, &query)?, published.quote(within, confidence, patient));
+    cargo.load(&mut bucket, &published.view);
+    Ok(as_of(&published.view, Quote { blobs: cargo.blob_price(), bucket }))
 }
 
 /// The expected wait of a given bid
@@ -108,19 +111,7 @@ pub async fn quote(State(app): State<Arc<App>>, uri: Uri) -> Reply {
     responses((status = 200, description = "The wait, and the chance by each bucket's deadline", body = AsOf<Wait>)))]
 pub async fn wait(State(app): State<Arc<App>>, uri: Uri) -> Reply {
     let chain = app.chain(&uri)?;
-    let query = Query::parse(&uri, &["feerate", "maxFee", "tip"])?;
-    let bid =
-        (query.real("feerate", 0.0..=f64::MAX)?, query.integer("maxFee", u64::MAX)?, query.integer("tip", u64::MAX)?);
-    let (max_fee, tip) = match bid {
-        (Some(feerate), None, None) => (Feerate::new(feerate), None),
-        (None, Some(max_fee), Some(tip)) if tip > max_fee => {
-            return Err(
-                Code::BadQuery.because(format!("`tip`: {tip} is above the `maxFee` of {max_fee}, which includes it"))
-            );
-        }
-        (None, Some(max_fee), Some(tip)) => (Feerate::at_least(max_fee.into()), Some(tip)),
-        _ => return Err(Code::BadQuery.because("give either `feerate`, or both `maxFee` and `tip`")),
-    };
+    let (max_fee, tip) = Query::parse(&uri, &["feerate", "maxFee", "tip"])?.bid()?;
     let published = published(chain)?;
     Ok(as_of(&published.view, published.view.wait(max_fee, tip)))
 }
@@ -163,17 +154,31 @@ pub async fn tiers(State(app): State<Arc<App>>, uri: Uri) -> Reply {
     Ok(as_of(view, Tiers { tiers: tiers.iter().enumerate().map(quote).collect() }))
 }
 
+#[derive(Serialize, ToSchema)]
+struct Forecasts {
+    #[serde(flatten)]
+    gas: Forecast,
+    /// The same for the blob fee, when the request gave `blobs`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    blobs: Option<Forecast>,
+}
+
 /// Bounds and likely values of the base price
 #[utoipa::path(get, path = "/forecast", tag = "advice",
-    params(("blocks" = u32, Query, description = "How many further blocks", maximum = 10000, example = 10)),
-    responses((status = 200, description = "The forecast", body = AsOf<Forecast>)))]
+    params(
+        ("blocks" = u32, Query, description = "How many further blocks", maximum = 10000, example = 10),
+        ("blobs" = Option<u64>, Query, description = "With 1 or more, the blob fee is forecast too"),
+    ),
+    responses((status = 200, description = "The forecast", body = AsOf<Forecasts>)))]
 pub async fn forecast(State(app): State<Arc<App>>, uri: Uri) -> Reply {
     let chain = app.chain(&uri)?;
     let lacks = || not_supported(chain, "base price to forecast");
     if !chain.spec.has_base_price() {
         return Err(lacks());
     }
-    let blocks = required(Query::parse(&uri, &["blocks"])?.integer("blocks", MAX_FORECAST_BLOCKS)?, "blocks")?;
-    let published = published(chain)?;
-    Ok(as_of(&published.view, published.view.forecast(u32::try_from(blocks).unwrap_or(u32::MAX)).ok_or_else(lacks)?))
+    let query = Query::parse(&uri, &["blocks", "blobs"])?;
+    let blocks = u32::try_from(required(query.integer("blocks", MAX_FORECAST_BLOCKS)?, "blocks")?).unwrap_or(u32::MAX);
+    let view = &published(chain)?.view;
+    let blobs = Blobs::asked(view, &query)?.map(|blobs| view.blob_forecast(blobs.next, blocks));
+    Ok(as_of(view, Forecasts { gas: view.forecast(blocks).ok_or_else(lacks)?, blobs }))
 }

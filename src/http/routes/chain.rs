@@ -9,6 +9,8 @@ use serde_json::{Value, json};
 use utoipa::ToSchema;
 
 use crate::chain::{Advice, ChainSpec, Record, View};
+use crate::estimate::blobs::{BlobMemory, BlobScore};
+use crate::estimate::plan::PlanScore;
 use crate::estimate::{BucketName, Offer};
 use crate::http::App;
 use crate::http::extract::{Query, published};
@@ -128,6 +130,18 @@ pub async fn history(State(app): State<Arc<App>>, uri: Uri) -> Reply {
 struct Accuracy<'a> {
     chain: &'a str,
     buckets: Vec<BucketAccuracy>,
+    /// What `GET plan` has saved on the base price, for a sample of orders. Only a chain with one has it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    plan: Option<Vec<PlanScore>>,
+    /// Only on a chain whose blocks have had a blob fee.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    blobs: Option<BlobAccuracy>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct BlobAccuracy {
+    buckets: Vec<BlobScore>,
+    plan: Vec<PlanScore>,
 }
 
 /// One bucket's score since the chain was anchored. A figure is null until a deadline has passed.
@@ -171,5 +185,13 @@ pub async fn accuracy(State(app): State<Arc<App>>, uri: Uri) -> Reply {
     };
     let names: &[BucketName] =
         if matches!(view.offer, Offer::BasePrice(_)) { &BucketName::ALL } else { &BucketName::BY_DEADLINE };
-    Ok(reply::json(&Accuracy { chain: &chain.spec.name, buckets: names.iter().map(score).collect() }))
+    let (estimator, policy) = (&view.state.estimator, &view.policy);
+    let of_blobs =
+        |blobs: &BlobMemory| BlobAccuracy { buckets: blobs.scores(policy), plan: blobs.planner.scores(policy) };
+    Ok(reply::json(&Accuracy {
+        chain: &chain.spec.name,
+        buckets: names.iter().map(score).collect(),
+        plan: chain.spec.has_base_price().then(|| estimator.planner.scores(policy)),
+        blobs: estimator.blobs.as_deref().map(of_blobs),
+    }))
 }

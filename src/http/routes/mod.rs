@@ -2,7 +2,10 @@
 
 mod advice;
 mod as_of;
+mod blobs;
 mod chain;
+pub mod cost;
+mod plan;
 mod rent;
 mod service;
 mod stream;
@@ -11,6 +14,7 @@ mod writes;
 use utoipa_axum::routes;
 
 pub use advice::{estimate, quote};
+pub use plan::{plan, replace};
 pub use rent::RentWorkers;
 
 use super::Api;
@@ -21,6 +25,9 @@ pub fn reads() -> Api {
         routes!(advice::estimate),
         routes!(advice::quote),
         routes!(advice::wait),
+        routes!(plan::plan),
+        routes!(plan::replace),
+        routes!(cost::cost),
         routes!(advice::tiers),
         routes!(advice::forecast),
         routes!(stream::stream),

@@ -1,33 +1,18 @@
 //! The blob base fee of EIP-4844, with the reserve price of EIP-7918.
 
-use std::num::NonZeroU64;
-
-use serde::Deserialize;
-
-use crate::event::Block;
+use crate::event::{BlobFork, Block};
 use crate::mechanism::exponential;
 use crate::units::saturate;
 
 pub const BLOB_GAS: u64 = 1 << 17;
 /// EIP-7918: a blob should cost at least this much ordinary gas.
 const BLOB_BASE_COST: u128 = 1 << 13;
-
-/// The rule's constants from a time on. The target and the maximum are in blobs.
-#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct BlobFork {
-    pub from: u64,
-    pub target: u16,
-    pub max: u16,
-    pub update_fraction: NonZeroU64,
-    /// EIP-7918: the base fee puts a floor under the blob fee.
-    #[serde(default)]
-    pub reserve_price: bool,
-}
+/// EIP-7594 came with the reserve price, and limits one transaction to this.
+const MOST_BLOBS_SINCE_OSAKA: u16 = 6;
 
 impl BlobFork {
     pub fn fee(&self, excess: u64) -> u64 {
-        exponential(1, excess, self.update_fraction.get())
+        exponential(self.min_fee.map_or(1, u64::from), excess, self.update_fraction.get())
     }
 
     /// The excess of a block under this fork, from its parent's excess, blob gas and base fee.
@@ -48,33 +33,87 @@ impl BlobFork {
         let room = u64::from(self.max) * BLOB_GAS;
         if room == 0 { 0.0 } else { (used as f64 / room as f64).min(1.0) }
     }
+
+    pub fn most_in_a_transaction(&self) -> u16 {
+        if self.reserve_price { self.max.min(MOST_BLOBS_SINCE_OSAKA) } else { self.max }
+    }
 }
 
-/// Oldest first, and no target is above its maximum.
-#[derive(Clone, Debug, Default)]
-pub struct BlobSchedule(pub Vec<BlobFork>);
+/// Each list is oldest first, and no target is above its maximum.
+#[derive(Clone, Copy)]
+pub struct BlobSchedule<'a> {
+    /// The node's, which win from their times on.
+    told: &'a [BlobFork],
+    configured: &'a [BlobFork],
+}
 
-impl BlobSchedule {
-    pub fn at(&self, time: u64) -> Option<&BlobFork> {
-        self.0.iter().rfind(|fork| fork.from <= time)
+impl<'a> BlobSchedule<'a> {
+    pub fn as_of(block: &'a Block, configured: &'a [BlobFork]) -> Self {
+        Self { told: block.notes().blob_forks.as_deref().unwrap_or_default(), configured }
+    }
+
+    /// A block with no time takes the newest fork.
+    pub fn at(&self, seconds: Option<u64>) -> Option<&'a BlobFork> {
+        let has_begun = |fork: &&BlobFork| seconds.is_none_or(|seconds| fork.from <= seconds);
+        self.told
+            .iter()
+            .rfind(has_begun)
+            .or_else(|| self.configured.iter().rfind(has_begun))
+            .filter(|fork| fork.max > 0)
     }
 
     pub fn fee(&self, block: &Block) -> Option<u64> {
-        Some(self.at(block.seconds()?)?.fee(block.excess_blob_gas?.0))
+        let excess = block.excess_blob_gas?.0;
+        Some(self.at(block.seconds())?.fee(excess))
     }
 
     pub fn fullness(&self, block: &Block) -> Option<f64> {
-        Some(self.at(block.seconds()?)?.fullness(block.blob_gas_used?.0))
-    }
-
-    /// The blob fee of the block that comes `seconds` after `parent`, which charged `base_fee`.
-    pub fn next_fee(&self, parent: &Block, base_fee: u64, seconds: u64) -> Option<u64> {
-        let fork = self.at(parent.seconds()?.saturating_add(seconds))?;
-        Some(fork.fee(fork.next_excess(parent.excess_blob_gas?.0, parent.blob_gas_used?.0, base_fee)))
+        Some(self.at(block.seconds())?.fullness(block.blob_gas_used?.0))
     }
 
     pub fn has_no_blobs(&self, block: &Block) -> bool {
-        let before_the_first_fork = block.seconds().is_some_and(|time| self.at(time).is_none());
-        block.excess_blob_gas.is_none() && (self.0.is_empty() || before_the_first_fork)
+        block.excess_blob_gas.is_none() && self.at(block.seconds()).is_none()
+    }
+
+    /// The block that comes `block_time` after `parent`, which charged `base_fee`.
+    pub fn after(self, parent: &Block, base_fee: u64, block_time: f64) -> Option<NextBlobs<'a>> {
+        let (excess, used) = (parent.excess_blob_gas?.0, parent.blob_gas_used?.0);
+        let seconds = parent.seconds().map(|seconds| seconds.saturating_add(block_time as u64));
+        let fork = self.at(seconds)?;
+        Some(NextBlobs { schedule: self, fork, excess: fork.next_excess(excess, used, base_fee), seconds, block_time })
+    }
+}
+
+/// The blob market of a coming block.
+#[derive(Clone, Copy)]
+pub struct NextBlobs<'a> {
+    schedule: BlobSchedule<'a>,
+    pub fork: &'a BlobFork,
+    pub excess: u64,
+    seconds: Option<u64>,
+    block_time: f64,
+}
+
+impl NextBlobs<'_> {
+    pub fn fee(&self) -> u64 {
+        self.fork.fee(self.excess)
+    }
+
+    /// This block and each later one, if they come on time and are all `full` or all empty. An empty run
+    /// ignores the reserve price, which can only hold the fee up.
+    pub fn run(self, full: bool) -> impl Iterator<Item = Self> {
+        let mut blocks = 0.0;
+        std::iter::successors(Some(self), move |parent| {
+            blocks += 1.0;
+            let seconds = self.seconds.map(|seconds| seconds.saturating_add((blocks * self.block_time) as u64));
+            let fork = self.schedule.at(seconds).unwrap_or(parent.fork);
+            let used = if full { u64::from(parent.fork.max) * BLOB_GAS } else { 0 };
+            // Under the reserve price a full block adds the same, but in a fork's first block it may add more.
+            let mut excess = parent.excess.saturating_add(used).saturating_sub(u64::from(fork.target) * BLOB_GAS);
+            if full && fork != parent.fork {
+                excess = excess.max(fork.next_excess(parent.excess, used, u64::MAX));
+            }
+            Some(Self { fork, excess, ..self })
+        })
     }
 }

@@ -1,3 +1,24 @@
 //! What a chain charges on top of its gas.
 
 pub mod blobs;
+pub mod op_stack;
+
+use serde::Deserialize;
+
+/// How a chain sets one such charge.
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Charge {
+    None,
+    OpStack,
+    /// It exists, and we do not model it.
+    Unknown,
+}
+
+/// Where one is absent, it is the OP stack's if the chain's rule or its blocks are, and otherwise none.
+#[derive(Clone, Copy, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Surcharges {
+    pub l1: Option<Charge>,
+    pub operator: Option<Charge>,
+}

@@ -16,6 +16,7 @@ pub struct Checkpoint {
     regime: Regime,
     height: Height,
     drift: u64,
+    has_had_l1: bool,
     history: Vec<Record>,
     prices: Vec<Prices>,
     scored_rounds: u64,
@@ -85,6 +86,7 @@ impl Checkpoint {
             regime: (&state.regime).into(),
             height: state.height,
             drift: state.drift,
+            has_had_l1: state.has_had_l1,
             history: state.history.iter().map(|record| (&**record).into()).collect(),
             prices: state.prices.spans().map(prices).collect(),
             scored_rounds: state.scores.rounds,
@@ -107,6 +109,7 @@ impl Checkpoint {
             prices: self.prices.into_iter().map(span).collect(),
             scores: Scoreboard { rounds: self.scored_rounds, cards: self.scores.map(Scorecard::from) },
             drift: self.drift,
+            has_had_l1: self.has_had_l1,
             ..State::new(self.regime.into(), self.height)
         };
         let cache = self.estimator.filter(|cache| cache.tag == estimator_tag);

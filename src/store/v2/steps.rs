@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use crate::chain::{self, Advice};
 use crate::estimate::{self, Feerate, Sale};
-use crate::event::{self, Block, DaCosts, MempoolUpdate, NodeNotes, Payer};
+use crate::event::{self, BlobFork, Block, DaCosts, MempoolUpdate, NodeNotes, Payer};
 use crate::mechanism::{AnyParams, AnyRule};
 use crate::units::{Price, Wide};
 
@@ -51,20 +51,24 @@ struct Notes {
     #[serde(skip_serializing_if = "is_default")]
     fee_divisor: Option<u64>,
     #[serde(skip_serializing_if = "is_default")]
+    blob_forks: Option<Arc<[BlobFork]>>,
+    #[serde(skip_serializing_if = "is_default")]
     reading: Option<Value>,
 }
 
 impl From<NodeNotes> for Notes {
     fn from(notes: NodeNotes) -> Self {
-        let NodeNotes { suggested_tip, suggested_price, after_gap, legacy, reanchor, fee_divisor, reading } = notes;
-        Self { suggested_tip, suggested_price, after_gap, legacy, reanchor, fee_divisor, reading }
+        let NodeNotes { suggested_tip, suggested_price, after_gap, legacy, reanchor, fee_divisor, blob_forks, reading } =
+            notes;
+        Self { suggested_tip, suggested_price, after_gap, legacy, reanchor, fee_divisor, blob_forks, reading }
     }
 }
 
 impl From<Notes> for NodeNotes {
     fn from(notes: Notes) -> Self {
-        let Notes { suggested_tip, suggested_price, after_gap, legacy, reanchor, fee_divisor, reading } = notes;
-        Self { suggested_tip, suggested_price, after_gap, legacy, reanchor, fee_divisor, reading }
+        let Notes { suggested_tip, suggested_price, after_gap, legacy, reanchor, fee_divisor, blob_forks, reading } =
+            notes;
+        Self { suggested_tip, suggested_price, after_gap, legacy, reanchor, fee_divisor, blob_forks, reading }
     }
 }
 

@@ -32,14 +32,14 @@ pub struct FeeHistory {
 
 /// N + 1 fees and N ratios: zeros where there are no blobs, and nothing if any is unknown.
 fn blob_history(view: &View, records: &[&Record]) -> Option<(Vec<u64>, Vec<f64>)> {
-    let (schedule, last) = (&view.spec.blob_schedule, records.last()?);
-    let known = |record: &&Record| match &record.block {
-        block if schedule.has_no_blobs(block) => Some((0, 0.0)),
-        block => schedule.fee(block).zip(schedule.fullness(block)),
+    let last = records.last()?;
+    let known = |record: &&Record| match (view.spec.blobs(&record.block), &record.block) {
+        (schedule, block) if schedule.has_no_blobs(block) => Some((0, 0.0)),
+        (schedule, block) => schedule.fee(block).zip(schedule.fullness(block)),
     };
     let (mut fees, ratios): (Vec<u64>, Vec<f64>) = records.iter().map(known).collect::<Option<_>>()?;
-    let next = || schedule.next_fee(&last.block, last.price.0, view.policy.block_time as u64);
-    fees.push(if schedule.has_no_blobs(&last.block) { 0 } else { next()? });
+    let has_no_blobs = view.spec.blobs(&last.block).has_no_blobs(&last.block);
+    fees.push(if has_no_blobs { 0 } else { last.next_blobs(&view.spec, &view.policy)?.fee() });
     Some((fees, ratios))
 }
 

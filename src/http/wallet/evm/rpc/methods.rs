@@ -73,12 +73,13 @@ impl<'a> Context<'a> {
             "eth_gasPrice" => result(Quantity(view?.estimate.buckets.get(BucketName::Priority).feerate.ceil())),
             "eth_suggestPriceOptions" => result(price_options(view?)),
             "eth_blobBaseFee" => {
-                let fee = view?.state.head().and_then(|head| self.spec.blob_schedule.fee(&head.block));
+                let fee = view?.state.head().and_then(|head| self.spec.blobs(&head.block).fee(&head.block));
                 let unknown = || {
                     RpcError::new(CANNOT_ANSWER, "the chain has no blobs, or its blocks do not give `excessBlobGas`")
                 };
                 result(Quantity::from(fee.ok_or_else(unknown)?))
             }
+            "eth_call" => result(super::oracle::call(&values(params)?, view)?),
             "eth_feeHistory" => self.fee_history(params),
             "eth_getBlockByNumber" => match values(params)?.first() {
                 Some(tag) if tag == "pending" => result(pending(view?)),

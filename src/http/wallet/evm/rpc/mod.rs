@@ -4,6 +4,7 @@
 mod fee_history;
 mod header;
 mod methods;
+mod oracle;
 mod params;
 
 use std::borrow::Cow;
@@ -150,7 +151,7 @@ pub fn answer_for_fuzzing(text: &str, published: &crate::service::Published) -> 
 ///
 /// `eth_gasPrice`, `eth_maxPriorityFeePerGas`, `eth_feeHistory`, `eth_baseFee`, `eth_blobBaseFee`,
 /// `eth_suggestPriceOptions`, `eth_chainId`, `net_version`, `eth_blockNumber` and
-/// `eth_getBlockByNumber`, singly or in batches.
+/// `eth_getBlockByNumber`, and `eth_call` to the OP stack's GasPriceOracle, singly or in batches.
 #[utoipa::path(post, path = "/rpc", tag = "wallets",
     request_body(content = Value, example = json!({"jsonrpc": "2.0", "id": 1, "method": "eth_feeHistory", "params": ["0xa", "latest", [20]]})),
     responses((status = 200, description = "A JSON-RPC reply, or an array of them", body = Value),
