@@ -6,8 +6,8 @@ use serde_json::json;
 
 use crate::chain::{Chain, Change, Event, View};
 use crate::config::ChainConfig;
-use crate::event::Block;
-use crate::input::{body, file, text};
+use crate::event::{Block, L1Formula, L1Parameters};
+use crate::input::{body, file};
 use crate::service::Published;
 use crate::units::{Price, Signed, Wide};
 
@@ -50,9 +50,50 @@ pub fn headers(bytes: &[u8]) {
 
 /// Block files.
 pub fn block_files(bytes: &[u8]) {
-    if let Ok(file) = text::decode_file(bytes).and_then(|text| file::parse(&text, &[10.0, 50.0])) {
-        assert_round_trip(&file.blocks);
-        let _ = file.first_gap();
+    let options = file::Options { percentiles: vec![10.0, 50.0], gas_limit: None };
+    let mut check = |_, block: Block| {
+        assert_round_trip(&block);
+        true
+    };
+    let _ = file::Reading::new(&options, &mut check).text(bytes);
+}
+
+/// Bodies of `POST cost`, and the input of an OP-stack block's first deposit.
+pub fn costs(bytes: &[u8]) {
+    let l1 = L1Parameters::of_deposit(bytes, None);
+    assert_round_trip(&l1);
+    let extreme = L1Parameters {
+        formula: L1Formula::Jovian,
+        base_fee: Wide(u128::MAX),
+        base_fee_scalar: u32::MAX,
+        operator_fee_scalar: u32::MAX,
+        ..l1
+    };
+    let text = body::decode(bytes, 32).ok().filter(|text| text.starts_with('{'));
+    for (chain, l1) in CHAINS.iter().zip([extreme, l1]) {
+        let block = json!({"height": 1, "used": 9, "capacity": 10, "price": u64::MAX, "l1": l1, "excessBlobGas": 1 << 30, "blobGasUsed": 0});
+        let view = view_of(chain, &[serde_json::from_str(&block.to_string()).unwrap()]).unwrap();
+        if let Ok(cost) =
+            crate::http::price_transaction(text.as_deref().unwrap_or(r#"{"size":1,"bytes":131072}"#), &view)
+        {
+            serde_json::to_string(&cost).unwrap();
+        }
+    }
+}
+
+/// What the clients of Kaspa and Fuel send.
+pub fn wallets(bytes: &[u8]) {
+    crate::http::answer_clients_for_fuzzing(bytes);
+}
+
+/// Entries of a store, as they are before they are packed, in either format.
+pub fn stores(bytes: &[u8]) {
+    let Ok(json) = serde_json::from_slice::<Box<serde_json::value::RawValue>>(bytes) else { return };
+    for version in [1, 2] {
+        let mut reader = crate::store::Reader::new(CHAINS[0].spec().clone());
+        if reader.read(&crate::journal::encode(version, &json).unwrap()).is_ok() && reader.finish().is_ok() {
+            let _ = reader.chain().view();
+        }
     }
 }
 

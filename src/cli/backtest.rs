@@ -3,7 +3,7 @@ use std::path::PathBuf;
 use clap::{ArgGroup, Args};
 use serde_json::json;
 
-use super::feed::FileArgs;
+use super::file::FileArgs;
 use super::{ConfigArgs, Outcome, output};
 use crate::chain::ChainSpec;
 use crate::config::ChainConfig;
@@ -59,11 +59,8 @@ pub fn run(args: &BacktestArgs) -> Outcome {
     let own = spec.schedule.newest().policy.clearing_percentile;
     let usual = [own].into_iter().chain(USUAL_PERCENTILES.into_iter().filter(|percent| *percent != own)).collect();
     let percentiles = if args.clearing_percentile.is_empty() { &usual } else { &args.clearing_percentile };
-    let file = args.file.read()?;
-    if let Some(gap) = file.first_gap() {
-        return Err(format!("{gap}, and a back-test needs consecutive blocks").into());
-    }
-    let report = backtest::run(&spec, file.blocks, percentiles, args.warm_up)?;
+    let report = args.file.read(|file| file.in_order(|file| backtest::run(&spec, file, percentiles, args.warm_up)))?;
+    report.notes.iter().for_each(|note| output::note(note));
     output::save(args.plot.as_deref(), || report.plot())?;
     output::report(&report, args.json, || report.table())
 }

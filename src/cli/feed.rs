@@ -1,37 +1,22 @@
 //! Posts a block file to a running service.
 
-use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::Args;
 use reqwest::StatusCode;
+use serde_json::Value;
 
 use super::client::{ServiceClient, Target, success};
+use super::file::FileArgs;
 use super::{Outcome, output};
 use crate::chain::HISTORY_BLOCKS;
 use crate::config::Secret;
 use crate::event::Block;
-use crate::input::file::{self, BlockFile};
+use crate::input::file::{BlockFile, gap};
+use crate::units::Height;
 
 /// A batch ends early at this size, far below the service's default limit.
 const BATCH_BYTES: usize = 4 << 20;
-
-#[derive(Args)]
-pub struct FileArgs {
-    /// JSON Lines, a JSON array, a saved eth_feeHistory reply or CSV; plain or gzipped; - for standard input
-    file: PathBuf,
-    /// The percentiles that a saved eth_feeHistory reply was asked for
-    #[arg(long, value_name = "P,P,...", value_delimiter = ',')]
-    percentiles: Vec<f64>,
-}
-
-impl FileArgs {
-    pub fn read(&self) -> Outcome<BlockFile> {
-        let file = file::read(&self.file, &self.percentiles)?;
-        file.notes.iter().for_each(|note| output::note(note));
-        Ok(file)
-    }
-}
 
 #[derive(Args)]
 pub struct FeedArgs {
@@ -55,69 +40,99 @@ pub struct FeedArgs {
 
 pub fn run(args: &FeedArgs) -> Outcome {
     let client = args.target.connect(args.token.clone().map(Secret::new), Duration::from_secs(120))?;
-    let file = args.file.read()?;
-    if let Some(gap) = file.first_gap().filter(|_| !args.resync) {
-        return Err(format!("{gap}; nothing was posted. With --resync, the chain starts afresh after each gap").into());
-    }
-    let (mut rest, held) =
-        if args.resync { (file.blocks.as_slice(), 0) } else { unposted(&client, &args.chain, &file.blocks)? };
-    let (total, mut batch_blocks) = (rest.len(), args.batch as usize);
-    let bar = output::progress(total as u64, "blocks");
-    let mut state = serde_json::Value::Null;
-    while !rest.is_empty() {
-        let (body, count) = batch(&rest[..batch_blocks.min(rest.len())])?;
-        let reply =
-            client.send(&["chains", &args.chain, "blocks"], args.resync.then_some("resync=true"), Some(body))?;
-        if reply.0 == StatusCode::PAYLOAD_TOO_LARGE && count > 1 {
-            batch_blocks = count / 2;
-            continue;
-        }
-        let with_our_flag =
-            |error: Box<dyn std::error::Error + Send + Sync>| error.to_string().replace("?resync=true", "--resync");
-        state = success(reply).map_err(with_our_flag).map_err(|error| match total - rest.len() {
-            0 => format!("{error}. Nothing was posted"),
-            _ => format!(
-                "{error}. The blocks before {} are in; feed the mended file again to go on from there",
-                rest[0].height
-            ),
+    let summary = args.file.read(|file| {
+        let newest = file.in_order(|file| check(file, args.resync))?;
+        let kept =
+            if args.resync { None } else { kept_heights(&client, &args.chain).map_err(|error| error.to_string())? };
+        let mut poster = Poster {
+            client: &client,
+            args,
+            batch_blocks: args.batch as usize,
+            waiting: Vec::new(),
+            bytes: 0,
+            state: Value::Null,
+        };
+        let (mut fed, mut held) = (0_u64, 0_u64);
+        // Blocks in the chain's history are posted again, so that the service checks that the two agree.
+        file.each(|block| {
+            *if kept.is_some_and(|(_, head)| block.height <= head) { &mut held } else { &mut fed } += 1;
+            if kept.is_none_or(|(oldest, _)| block.height >= oldest.min(newest)) { poster.add(&block) } else { Ok(()) }
         })?;
-        rest = &rest[count..];
-        bar.inc(count as u64);
-    }
-    drop(bar);
-    let (fed, price) = (file.blocks.len() - held, state["price"].as_str().unwrap_or_default());
-    let skipped = if held > 0 { format!(" ({held} were there already)") } else { String::new() };
-    let summary = format!(
-        "Fed {fed} blocks to {}{skipped}: height {}, next price {price}, drift {}",
-        args.chain, state["height"], state["drift"]
-    );
+        poster.flush()?;
+        let (state, skipped) =
+            (poster.state, if held > 0 { format!(" ({held} were there already)") } else { String::new() });
+        let price = state["price"].as_str().unwrap_or_default();
+        Ok(format!(
+            "Fed {fed} blocks to {}{skipped}: height {}, next price {price}, drift {}",
+            args.chain, state["height"], state["drift"]
+        ))
+    })?;
     output::print(&(output::printable(&summary) + "\n"))
 }
 
-/// The blocks to post, and the number that the chain holds. Those in its history are posted again,
-/// so that the service checks that the file and the chain agree.
-fn unposted<'a>(client: &ServiceClient, chain: &str, blocks: &'a [Block]) -> Outcome<(&'a [Block], usize)> {
-    let reply = client.send(&["chains", chain, "state"], None, None)?;
-    if reply.1["code"] == "no_data" {
-        return Ok((blocks, 0));
-    }
-    let height = success(reply)?["height"].as_u64().unwrap_or(0);
-    let history =
-        success(client.send(&["chains", chain, "history"], Some(&format!("blocks={HISTORY_BLOCKS}")), None)?)?;
-    let held = blocks.partition_point(|block| block.height <= height);
-    // A chain that has only its `initial` state keeps no block to compare.
-    let oldest = history["blocks"][0]["height"].as_u64();
-    let forgotten = oldest.map_or(held, |oldest| blocks.partition_point(|block| block.height < oldest));
-    Ok((&blocks[forgotten.min(blocks.len().saturating_sub(1))..], held))
+/// Reads the whole file, and returns its last height.
+fn check(file: &BlockFile, allows_gaps: bool) -> Result<Height, String> {
+    let mut newest = None;
+    file.each(|block| match gap(newest.replace(block.height), block.height).filter(|_| !allows_gaps) {
+        Some(gap) => Err(format!("{gap}; nothing was posted. With --resync, the chain starts afresh after each gap")),
+        None => Ok(()),
+    })?;
+    Ok(newest.unwrap_or_default())
 }
 
-/// JSON Lines of the first blocks, and their number.
-fn batch(blocks: &[Block]) -> Outcome<(Vec<u8>, usize)> {
-    let (mut body, mut count) = (Vec::new(), 0);
-    while count < blocks.len() && body.len() < BATCH_BYTES {
-        serde_json::to_writer(&mut body, &blocks[count])?;
-        body.push(b'\n');
-        count += 1;
+/// The first height that the chain can compare or take, and its head; nothing if it has no data.
+fn kept_heights(client: &ServiceClient, chain: &str) -> Outcome<Option<(Height, Height)>> {
+    let reply = client.send(&["chains", chain, "state"], None, None)?;
+    if reply.1["code"] == "no_data" {
+        return Ok(None);
     }
-    Ok((body, count))
+    let head = success(reply)?["height"].as_u64().unwrap_or(0);
+    let history =
+        success(client.send(&["chains", chain, "history"], Some(&format!("blocks={HISTORY_BLOCKS}")), None)?)?;
+    // A chain that has only its `initial` state keeps no block to compare.
+    Ok(Some((history["blocks"][0]["height"].as_u64().unwrap_or(head.saturating_add(1)), head)))
+}
+
+struct Poster<'a> {
+    client: &'a ServiceClient,
+    args: &'a FeedArgs,
+    /// It shrinks to fit the service's limits.
+    batch_blocks: usize,
+    /// Each as a line of JSON.
+    waiting: Vec<(Height, String)>,
+    bytes: usize,
+    /// The last reply.
+    state: Value,
+}
+
+impl Poster<'_> {
+    fn add(&mut self, block: &Block) -> Result<(), String> {
+        let line = serde_json::to_string(block).map_err(|error| error.to_string())? + "\n";
+        self.bytes += line.len();
+        self.waiting.push((block.height, line));
+        if self.waiting.len() >= self.batch_blocks || self.bytes >= BATCH_BYTES { self.flush() } else { Ok(()) }
+    }
+
+    fn flush(&mut self) -> Result<(), String> {
+        while let Some(&(first, _)) = self.waiting.first() {
+            let count = self.batch_blocks.min(self.waiting.len());
+            let body: String = self.waiting[..count].iter().map(|(_, line)| line.as_str()).collect();
+            let path = ["chains", &self.args.chain, "blocks"];
+            let reply = self.client.send(&path, self.args.resync.then_some("resync=true"), Some(body.into()));
+            if count > 1 && matches!(reply, Ok((StatusCode::PAYLOAD_TOO_LARGE, _))) {
+                self.batch_blocks = count / 2;
+                continue;
+            }
+            let outcome = match self.state {
+                Value::Null => "Nothing was posted".to_owned(),
+                _ => format!("The blocks before {first} are in; feed the mended file again to go on from there"),
+            };
+            let explain = |error: String| format!("{}. {outcome}", error.replace("?resync=true", "--resync"));
+            self.state =
+                success(reply.map_err(|error| error.to_string())?).map_err(|error| explain(error.to_string()))?;
+            self.waiting.drain(..count);
+        }
+        self.bytes = 0;
+        Ok(())
+    }
 }

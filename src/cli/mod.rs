@@ -3,6 +3,7 @@
 mod backtest;
 mod client;
 mod feed;
+mod file;
 mod fit_plan;
 mod logging;
 mod output;

@@ -5,7 +5,7 @@ use clap::{Args, Subcommand, ValueEnum, value_parser};
 
 use super::{Outcome, output};
 use crate::config::read_table;
-use crate::input::{file, text};
+use crate::input::file::BlockFile;
 use crate::lab::honeymoon::{self, Constants, Experiment, History, Period, Smoothing};
 use crate::lab::tiered::demand::Demand;
 use crate::lab::tiered::{self, Scenario};
@@ -130,12 +130,13 @@ fn run_tiered(args: &TieredArgs) -> Outcome {
 
 /// Upstream's CSV has many rows a block and no names that we know, so it is no block file.
 fn read_history(path: &Path, corrected: bool) -> Outcome<History> {
-    let text = text::read(path)?;
-    let not_blocks = match file::parse(&text, &[]) {
-        Ok(file) => return Ok(History::of_blocks(&file.blocks)?),
-        Err(reason) => format!("{}: {reason}", path.display()),
+    let mut file = BlockFile::open(path, Default::default(), |_| ())?;
+    let not_blocks = match file.collect(Ok) {
+        Ok(blocks) => return Ok(History::of_blocks(&blocks)?),
+        Err(reason) => reason,
     };
-    let (history, skipped) = History::of_transactions(&text, corrected).ok_or(not_blocks)?;
+    let transactions = file.text().and_then(|text| History::of_transactions(&text, corrected));
+    let (history, skipped) = transactions.ok_or(not_blocks)?;
     if skipped > 1 {
         output::note(&format!("{skipped} rows are no transactions, and were skipped"));
     }

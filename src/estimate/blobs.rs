@@ -75,10 +75,16 @@ pub struct BlobScore {
     pub mean_cap: Option<f64>,
 }
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct BlobMemory {
     pub planner: Planner,
     trials: [Trial; 3],
+}
+
+impl Default for BlobMemory {
+    fn default() -> Self {
+        Self { planner: Planner::of_blobs(), trials: Default::default() }
+    }
 }
 
 impl BlobMemory {

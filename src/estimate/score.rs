@@ -108,15 +108,46 @@ impl Tally {
 /// that quick hits do not flatter the rate.
 #[derive(Clone, Debug, Default)]
 pub struct Scorecard {
-    pub open: VecDeque<Outcome>,
+    /// Oldest first, each as it stood when its counts were last brought up to date, with the clock then.
+    open: VecDeque<(Outcome, u64)>,
+    /// The blocks seen, and the bids closed.
+    clock: u64,
+    closed: usize,
+    /// The bids that are not in yet, counted from the first that was ever placed.
+    unpaid: Vec<usize>,
     pub tally: Tally,
 }
 
+impl Outcome {
+    fn after(mut self, blocks: u64) -> Self {
+        let blocks = u32::try_from(blocks).unwrap_or(u32::MAX).min(self.blocks_left);
+        self.blocks_left -= blocks;
+        self.waited = self.waited.saturating_add(if self.paid.is_none() { blocks } else { 0 });
+        self
+    }
+}
+
 impl Scorecard {
-    pub fn place(&mut self, bid: Bid, blocks: u32) {
-        let Bid { max_fee, tip } = bid;
-        self.open.push_back(Outcome {
-            max_fee: saturate(max_fee),
+    /// `open` is oldest first.
+    pub fn new(open: impl IntoIterator<Item = Outcome>, tally: Tally) -> Self {
+        let mut card = Self { tally, ..Self::default() };
+        open.into_iter().for_each(|bid| card.hold(bid));
+        card
+    }
+
+    pub fn open(&self) -> impl Iterator<Item = Outcome> {
+        self.open.iter().map(|(bid, since)| bid.after(self.clock - since))
+    }
+
+    fn hold(&mut self, bid: Outcome) {
+        self.unpaid.extend(bid.paid.is_none().then_some(self.closed.wrapping_add(self.open.len())));
+        self.open.push_back((bid, self.clock));
+    }
+
+    pub fn place(&mut self, Bid { max_fee, tip }: Bid, blocks: u32) {
+        let max_fee = saturate(max_fee);
+        self.hold(Outcome {
+            max_fee,
             tip,
             blocks_left: blocks,
             waited: 0,
@@ -126,21 +157,34 @@ impl Scorecard {
         });
     }
 
-    /// Shows a block to the open bids, and passes on those that it closes, oldest first.
+    /// Shows a block to the open bids, and passes on those that it closes, oldest first. It visits only
+    /// the bids that it changes and those that are not in yet.
     pub fn observe(&mut self, block: &Observation, mut on_close: impl FnMut(&Outcome)) {
-        let entry_price = block.entry_price();
-        for bid in self.open.iter_mut().filter(|bid| bid.blocks_left > 0) {
-            bid.blocks_left -= 1;
-            bid.least = bid.least.min(entry_price);
-            if bid.paid.is_none() {
-                bid.waited += 1;
-                bid.paid = block.charge(bid.max_fee, bid.tip);
-                bid.supported = block.supported || (bid.supported && bid.paid.is_none());
-            }
-        }
-        while let Some(closed) = self.open.pop_front_if(|bid| bid.blocks_left == 0) {
-            self.tally.add(&closed);
-            on_close(&closed);
+        self.clock += 1;
+        let (Self { open, clock, closed, .. }, entry_price) = (&mut *self, block.entry_price());
+        let (clock, closed) = (*clock, *closed);
+        let is_in_time = |(bid, since): &(Outcome, u64)| clock - since <= bid.blocks_left.into();
+        // An older bid has seen every block that a newer one has.
+        let in_time = open.iter_mut().rev().filter(|entry| is_in_time(entry));
+        in_time.take_while(|(bid, _)| bid.least > entry_price).for_each(|(bid, _)| bid.least = entry_price);
+        self.unpaid.retain(|serial| {
+            let Some((bid, since)) = self.open.get_mut(serial.wrapping_sub(closed)).filter(|entry| is_in_time(entry))
+            else {
+                return false;
+            };
+            let Some(paid) = block.charge(bid.max_fee, bid.tip) else {
+                bid.supported |= block.supported;
+                return true;
+            };
+            (*bid, *since) =
+                (Outcome { paid: Some(paid), supported: block.supported, ..bid.after(clock - *since) }, clock);
+            false
+        });
+        while let Some((bid, since)) = self.open.pop_front_if(|(bid, since)| clock - *since >= bid.blocks_left.into()) {
+            let bid = bid.after(clock - since);
+            self.closed = self.closed.wrapping_add(1);
+            self.tally.add(&bid);
+            on_close(&bid);
         }
     }
 }

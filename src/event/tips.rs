@@ -180,6 +180,11 @@ impl TipPercentiles {
         self.percents.contains(&percent)
     }
 
+    /// The listed percentile that [`percentile`](Self::percentile) gives for this one.
+    pub(crate) fn stand_in(&self, percent: f64) -> Option<f64> {
+        self.percents.iter().find(|listed| **listed >= percent).or(self.percents.last()).copied()
+    }
+
     /// The tip at the first listed percentile that is at least `percent`, else at the highest.
     pub fn percentile(&self, percent: f64) -> Option<Price> {
         let reached = self.percents.partition_point(|listed| *listed < percent);

@@ -28,7 +28,9 @@ use utoipa_axum::router::OpenApiRouter;
 pub use openapi::document_json;
 pub use server::serve;
 #[cfg(fuzzing)]
-pub use wallet::rpc::answer_for_fuzzing;
+pub use {
+    routes::cost::price as price_transaction, wallet::answer_clients_for_fuzzing, wallet::rpc::answer_for_fuzzing,
+};
 
 use crate::config::{Config, Limits};
 use crate::service::Service;

@@ -209,29 +209,3 @@ pub fn rewards(row: &Value, percentiles: &[f64]) -> Option<(TipPercentiles, bool
     tips.sort_unstable();
     Some((TipPercentiles::new(percentiles.iter().copied().zip(tips).collect()).ok()?, mended))
 }
-
-/// The result of `eth_feeHistory`.
-#[derive(Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub struct FeeHistory {
-    pub oldest_block: Amount,
-    pub base_fee_per_gas: Vec<Price>,
-    pub gas_used_ratio: Vec<f64>,
-    pub reward: Option<Vec<Vec<Wide>>>,
-}
-
-impl FeeHistory {
-    /// The tips of its `index`th block, given the percentiles that were asked for.
-    pub fn tips(&self, index: usize, percentiles: &[f64]) -> Result<Option<TipPercentiles>, String> {
-        let Some(row) = self.reward.as_ref().and_then(|rows| rows.get(index)).filter(|row| !row.is_empty()) else {
-            return Ok(None);
-        };
-        if row.len() != percentiles.len() {
-            return Err(format!("`reward` has {} columns, for {} percentiles", row.len(), percentiles.len()));
-        }
-        TipPercentiles::new(
-            percentiles.iter().zip(row).map(|(percent, tip)| (*percent, Price(saturate(tip.0)))).collect(),
-        )
-        .map(Some)
-    }
-}

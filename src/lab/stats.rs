@@ -9,9 +9,3 @@ pub fn mean_and_deviation(values: impl IntoIterator<Item = f64> + Clone) -> (f64
     let centre = mean(values.clone()).unwrap_or(0.0);
     (centre, mean(values.into_iter().map(|value| (value - centre).powi(2))).unwrap_or(0.0).sqrt())
 }
-
-/// The upper one of two middle values.
-pub fn median(mut values: Vec<f64>) -> Option<f64> {
-    values.sort_unstable_by(f64::total_cmp);
-    values.get(values.len() / 2).copied()
-}

@@ -1,4 +1,8 @@
+use std::borrow::Cow;
+
 use serde::de::DeserializeOwned;
+use serde_json::Value;
+use serde_path_to_error::{Path, Segment};
 
 /// Why a rule will not take a parameter or an event.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -51,6 +55,27 @@ pub(crate) fn required<T>(value: Option<T>, field: &str) -> Result<T, Refusal> {
     value.ok_or_else(|| Refusal::new(field, "missing, and this chain's mechanism needs it"))
 }
 
-pub(crate) fn from_json_value<T: DeserializeOwned>(value: &serde_json::Value) -> Result<T, Refusal> {
-    Ok(serde_path_to_error::deserialize(value)?)
+/// A number or a boolean in quotes is taken where one is wanted, since settings are often written so.
+pub(crate) fn from_json_value<T: DeserializeOwned>(value: &Value) -> Result<T, Refusal> {
+    let mut value = Cow::Borrowed(value);
+    loop {
+        let error = match serde_path_to_error::deserialize(&*value) {
+            Ok(read) => return Ok(read),
+            Err(error) => error,
+        };
+        let is_quoted = error.inner().to_string().starts_with("invalid type: string");
+        if is_quoted.then(|| unquote(value.to_mut(), error.path())).flatten().is_none() {
+            return Err(error.into());
+        }
+    }
+}
+
+fn unquote(value: &mut Value, path: &Path) -> Option<()> {
+    let place = path.iter().try_fold(value, |value, segment| match segment {
+        Segment::Map { key } => value.get_mut(key),
+        Segment::Seq { index } => value.get_mut(index),
+        _ => None,
+    })?;
+    *place = serde_json::from_str(place.as_str()?).ok().filter(|bare: &Value| bare.is_number() || bare.is_boolean())?;
+    Some(())
 }

@@ -44,6 +44,15 @@ type Weights = [Features; WAITS];
 static PRIOR: LazyLock<Weights> =
     LazyLock::new(|| serde_json::from_str(include_str!("prior.json")).unwrap_or([[0.0; FEATURES]; WAITS]));
 
+/// A blob fee adds up its demand slowly, so it tends to run on where a base fee comes back. This prior is
+/// set, not fitted: wait while the fee is under its third average.
+static BLOB_PRIOR: LazyLock<Weights> = LazyLock::new(|| {
+    let weight = |index: usize| -(f64::from(1 << index) / 64.0).min(0.5);
+    std::array::from_fn(|index| {
+        std::array::from_fn(|feature| if matches!(feature, 8 | 9) { weight(index) } else { 0.0 })
+    })
+});
+
 /// An order, as it stands before the next block.
 #[derive(Clone, Copy)]
 pub struct Question {
@@ -139,7 +148,7 @@ struct Lesson {
 }
 
 impl Lesson {
-    fn learn(sums: &mut [f64; 4], shift: &mut Features, index: usize, order: &Order<(Trend, bool)>) {
+    fn learn(sums: &mut [f64; 4], shift: &mut Features, prior: &Weights, index: usize, order: &Order<(Trend, bool)>) {
         let (features, saving) = (order.note.0.features(order.reference), (1.0 - order.ratio()).max(-1.5));
         let (share, weight) = (1.0 / f64::from(TEACHING_OPEN.min(1 << index)), trend::weight(&features));
         let (taken, size) = (if order.note.1 { saving } else { 0.0 }, weight * dot(&features, &features));
@@ -147,7 +156,7 @@ impl Lesson {
             *sum += share * (value - *sum / REMEMBERED_WAITS);
         }
         // Normalised least mean squares, by the usual size of the features, or by these if they are far larger.
-        let error = saving - dot(&PRIOR[index], &features) - dot(shift, &features);
+        let error = saving - dot(&prior[index], &features) - dot(shift, &features);
         let step = share * LEARNING_RATE * weight * error / (sums[3] / sums[0]).max(size / 20.0).max(1e-12);
         shift.iter_mut().zip(features).for_each(|(shift, feature)| *shift += step * feature);
     }
@@ -160,20 +169,29 @@ impl Lesson {
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Planner {
+    of_blobs: bool,
     trend: Trend,
     lessons: [Lesson; WAITS],
     trials: [PlanTrial; SCORED_SECONDS.len()],
 }
 
 impl Planner {
+    pub fn of_blobs() -> Self {
+        Self { of_blobs: true, ..Self::default() }
+    }
+
+    fn prior(&self) -> &'static Weights {
+        if self.of_blobs { &BLOB_PRIOR } else { &PRIOR }
+    }
+
     /// A price that stood for so many blocks, before any that [`see`](Self::see) is given.
     pub fn recall(&mut self, price: u64, blocks: u32) {
         self.trend.see(price, blocks);
     }
 
     pub fn prospects(&self, price: u64) -> Prospects {
-        let features = self.trend.features(price);
-        let saving = |index: usize| dot(&PRIOR[index], &features) + dot(&self.lessons[index].shift, &features);
+        let (features, prior) = (self.trend.features(price), self.prior());
+        let saving = |index: usize| dot(&prior[index], &features) + dot(&self.lessons[index].shift, &features);
         let paying = self.lessons.iter().rev().fold(0, |bits, lesson| bits << 1 | u16::from(lesson.has_been_paying()));
         Prospects {
             savings: std::array::from_fn(saving),
@@ -184,14 +202,14 @@ impl Planner {
     /// Takes the price of the next block, after each.
     pub fn see(&mut self, price: u64, policy: &Policy) {
         self.trend.see(price, 1);
-        let prospects = self.prospects(price);
+        let (prospects, prior) = (self.prospects(price), self.prior());
         for (trial, seconds) in self.trials.iter_mut().zip(SCORED_SECONDS) {
             trial.step(&prospects, price, policy.blocks_in(seconds), SCORED_OPEN);
         }
         let trusting = Prospects { proven: u16::MAX >> (16 - WAITS), ..prospects };
         for (index, Lesson { orders, shift, sums }) in self.lessons.iter_mut().enumerate() {
             let waits = |question| trusting.advise(question).waits();
-            orders.step(price, waits, |order| Lesson::learn(sums, shift, index, &order));
+            orders.step(price, waits, |order| Lesson::learn(sums, shift, prior, index, &order));
             if price > 0 && orders.is_due(1 << index, TEACHING_OPEN) {
                 orders.open(price, 1 << index, (self.trend, trusting.savings[index] >= LEAST_SAVING));
             }

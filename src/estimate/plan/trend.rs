@@ -63,5 +63,9 @@ pub fn weight(features: &Features) -> f64 {
 }
 
 pub fn dot(a: &Features, b: &Features) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
+    // Four sums at a time, since one would wait for each addition.
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
+    let add =
+        |sums: [f64; 4], (a, b): (&[f64; 4], &[f64; 4])| std::array::from_fn(|lane| sums[lane] + a[lane] * b[lane]);
+    a.iter().zip(b).fold([0.0; 4], add).into_iter().chain(a_rest.iter().zip(b_rest).map(|(a, b)| a * b)).sum()
 }

@@ -39,3 +39,9 @@ fn answer(chain: &LiveChain, value: &impl Serialize) -> Response {
     }
     response
 }
+
+#[cfg(fuzzing)]
+pub fn answer_clients_for_fuzzing(bytes: &[u8]) {
+    kaspa::answer_for_fuzzing(bytes);
+    fuel::answer_for_fuzzing(bytes);
+}

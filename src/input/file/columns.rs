@@ -2,85 +2,18 @@
 
 use std::borrow::Cow;
 
+use super::Reading;
 use super::date::parse_time;
-use super::number::{Origin, parse_gwei, parse_whole};
+use super::field::Field;
+use super::number::{Origin, parse_gwei, parse_share, parse_whole};
 use crate::event::{Block, TipPercentiles};
 use crate::input::json::typed;
+use crate::input::node::rewards;
 use crate::units::{Amount, Gas, Price, Wide, excerpt};
 
-/// What a column holds. Where two columns give one thing, the later variant wins.
-#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
-pub enum Field {
-    Height,
-    Date,
-    Time,
-    TimeMs,
-    Used,
-    Capacity,
-    PriceGwei,
-    PriceWithoutUnit,
-    PriceWei,
-    Hash,
-    ParentHash,
-    ExtraData,
-    BlobGasUsed,
-    ExcessBlobGas,
-    ExtDataGasUsed,
-    DesiredTargetExcess,
-    Target,
-    Scaling,
-    MinPrice,
-    StaticPricing,
-    Validators,
-    Bytes,
-    FeeWei,
-    TierUsage,
-    Tips,
-    TipPercentiles,
-    Percentile(f64),
-}
-
-impl Field {
-    /// Case, spaces and punctuation do not matter: `gas_used`, `gasUsed` and `Gas Used` are one.
-    pub fn named(column: &str) -> Option<Self> {
-        let name: String = column.chars().filter(char::is_ascii_alphanumeric).map(|c| c.to_ascii_lowercase()).collect();
-        Some(match name.strip_prefix("block").unwrap_or(&name) {
-            "height" | "number" | "num" | "no" => Self::Height,
-            "" if name == "block" => Self::Height,
-            "datetime" | "datetimeutc" | "date" | "dateutc" => Self::Date,
-            "timestamp" | "time" | "timestamputc" | "timeutc" | "unixtimestamp" => Self::Time,
-            "timestampms" | "timestampmilliseconds" => Self::TimeMs,
-            "used" | "gasused" => Self::Used,
-            "capacity" | "gaslimit" => Self::Capacity,
-            "basefeegwei" | "basefeepergasgwei" | "pricegwei" => Self::PriceGwei,
-            "basefee" | "basefeepergas" | "price" => Self::PriceWithoutUnit,
-            "basefeewei" | "basefeepergaswei" | "pricewei" => Self::PriceWei,
-            "hash" => Self::Hash,
-            "parenthash" => Self::ParentHash,
-            "extradata" if name == "extradata" => Self::ExtraData,
-            "blobgasused" => Self::BlobGasUsed,
-            "excessblobgas" => Self::ExcessBlobGas,
-            "extdatagasused" => Self::ExtDataGasUsed,
-            "desiredtargetexcess" => Self::DesiredTargetExcess,
-            "target" => Self::Target,
-            "targettoexcessscaling" => Self::Scaling,
-            "minprice" => Self::MinPrice,
-            "staticpricing" => Self::StaticPricing,
-            "validators" => Self::Validators,
-            "bytes" => Self::Bytes,
-            "feewei" => Self::FeeWei,
-            "tierusage" => Self::TierUsage,
-            "tips" => Self::Tips,
-            "tippercentiles" => Self::TipPercentiles,
-            _ => {
-                let digits =
-                    ["tippercentiles", "tipp", "rewardp"].iter().find_map(|prefix| name.strip_prefix(prefix))?;
-                // `tip_p2.5` has lost its point by now, and must not pass for 25.
-                column.ends_with(digits).then_some(Self::Percentile(digits.parse::<u8>().ok()?.into()))?
-            }
-        })
-    }
-}
+/// It stands in where a file has only a ratio. The usual gas limits all divide it, so their ratios, and
+/// the prices that follow, come out exact.
+const NOMINAL_CAPACITY: u64 = 1_800_000_000_000_000;
 
 pub struct Cell<'a> {
     pub field: Field,
@@ -89,52 +22,102 @@ pub struct Cell<'a> {
     pub origin: Origin,
 }
 
-/// Names the columns that any chain would need and that are not among `fields`.
-fn missing(fields: &[Field]) -> Option<String> {
-    let has = |field| fields.contains(&field);
-    let needs_gas = !has(Field::TierUsage) && !has(Field::Validators) && !has(Field::Used);
+/// Names the columns that any chain would need and that are not among `cells`.
+fn missing(cells: &[Cell<'_>]) -> Option<String> {
+    let has = |field| cells.iter().any(|cell| cell.field == field);
+    let shows_use =
+        |cell: &Cell<'_>| matches!(cell.field, Field::TierUsage | Field::Validators | Field::Used | Field::Ratio(_));
+    let needs_gas = !cells.iter().any(shows_use);
     let wanted = [
         (!has(Field::Height), "the height (number, block_number or height)"),
-        (needs_gas, "the gas used (gas_used or used)"),
+        (needs_gas, "the gas used (gas_used, used or gas_used_ratio)"),
         (needs_gas && !has(Field::Capacity), "the gas limit (gas_limit or capacity)"),
     ];
     let lacking: Vec<&str> = wanted.into_iter().filter_map(|(lacks, name)| lacks.then_some(name)).collect();
     (!lacking.is_empty()).then(|| format!("missing or blank: {}", lacking.join(", ")))
 }
 
+/// What a row says that is no field of a block.
+#[derive(Default)]
+struct Parts {
+    percentiles: Vec<(f64, Price)>,
+    ratio: Option<f64>,
+}
+
 /// An error lists all that is wrong with the row.
-pub fn block(mut cells: Vec<Cell<'_>>) -> Result<Block, String> {
+pub fn block(mut cells: Vec<Cell<'_>>, reading: &mut Reading<'_>) -> Result<Block, String> {
     let is_blank = |text: &str| {
         ["", "null", "nan", "none", "n/a", "na", "<nil>", "\\n"].iter().any(|blank| text.eq_ignore_ascii_case(blank))
     };
     cells.retain(|cell| !is_blank(&cell.text));
     cells.sort_by(|a, b| a.field.partial_cmp(&b.field).unwrap_or(std::cmp::Ordering::Equal));
-    let fields: Vec<Field> = cells.iter().map(|cell| cell.field).collect();
-    let outranked = |field: Field| match field {
-        Field::Date => fields.contains(&Field::Time) || fields.contains(&Field::TimeMs),
-        Field::PriceGwei => fields.contains(&Field::PriceWei) || fields.contains(&Field::PriceWithoutUnit),
-        Field::PriceWithoutUnit => fields.contains(&Field::PriceWei),
-        _ => false,
-    };
-
-    let mut faults: Vec<String> = missing(&fields).into_iter().collect();
+    let mut faults: Vec<String> = missing(&cells).into_iter().collect();
     for [a, b] in cells.array_windows().filter(|[a, b]| a.field == b.field && a.text != b.text) {
         faults.push(format!("`{}` and `{}` give different values for one thing", a.column, b.column));
     }
     cells.dedup_by_key(|cell| cell.field);
-    let (mut block, mut percentiles) = (Block::default(), Vec::new());
+    let has = |field| cells.iter().any(|cell| cell.field == field);
+    let outranked = |field: Field| match field {
+        Field::Date => has(Field::Time) || has(Field::TimeMs),
+        Field::Ratio(_) => has(Field::Used) && has(Field::Capacity),
+        Field::PriceGwei => has(Field::PriceWei) || has(Field::PriceWithoutUnit),
+        Field::PriceWithoutUnit => has(Field::PriceWei),
+        Field::Percentile { percent, in_gwei } => in_gwei && has(Field::Percentile { percent, in_gwei: false }),
+        _ => false,
+    };
+    let (mut block, mut parts) = (Block::default(), Parts::default());
     for cell in cells.iter().filter(|cell| !outranked(cell.field)) {
-        if let Err(reason) = fill(&mut block, &mut percentiles, cell) {
+        if let Err(reason) = fill(&mut block, &mut parts, cell, reading) {
             faults.push(format!("`{}` is {:?}: {reason}", excerpt(&cell.column), excerpt(&cell.text)));
         }
     }
-    if !percentiles.is_empty() {
-        block.tip_percentiles = TipPercentiles::new(percentiles).map_err(|reason| faults.push(reason)).ok();
+    if !parts.percentiles.is_empty() {
+        block.tip_percentiles = TipPercentiles::new(parts.percentiles).map_err(|reason| faults.push(reason)).ok();
     }
+    complete_gas(&mut block, parts.ratio, reading);
     if faults.is_empty() { Ok(block) } else { Err(faults.join("; ")) }
 }
 
-fn fill(block: &mut Block, percentiles: &mut Vec<(f64, Price)>, cell: &Cell<'_>) -> Result<(), String> {
+/// Works out what a ratio, or the gas limit of the command line, leaves to be known.
+fn complete_gas(block: &mut Block, ratio: Option<f64>, reading: &mut Reading<'_>) {
+    let implied = block
+        .used
+        .zip(ratio.filter(|ratio| *ratio > 0.0))
+        .map(|(used, ratio)| Gas((used.0 as f64 / ratio).round() as u64));
+    block.capacity = block.capacity.or(implied).or(reading.options.gas_limit.map(Gas));
+    let Some(ratio) = ratio else { return };
+    let capacity = *block.capacity.get_or_insert_with(|| {
+        reading.note("it holds no gas amounts, so `used` and `capacity` are nominal, in the right ratio");
+        Gas(NOMINAL_CAPACITY)
+    });
+    block.used.get_or_insert(Gas((ratio * capacity.0 as f64).round() as u64));
+}
+
+fn fill_rewards(block: &mut Block, text: &str, reading: &mut Reading<'_>) -> Result<(), String> {
+    let row: serde_json::Value = serde_json::from_str(text).unwrap_or_default();
+    match (row.as_array().map(Vec::len), reading.percentiles.len()) {
+        (Some(0), _) => {}
+        (None, _) => reading.note("the column `reward` is no list of tips, and is not read"),
+        (_, 0) => {
+            reading.note("the tips are left out, since it does not say which percentiles they are; give --percentiles")
+        }
+        (Some(given), asked) if given != asked => {
+            return Err(format!("it has {given} columns, for {asked} percentiles"));
+        }
+        _ => {
+            let (tips, mended) = rewards(&row, &reading.percentiles).unzip();
+            if mended != Some(false) {
+                reading.note(
+                    "some rewards are negative, unreadable or out of order, and take the least of their block's others",
+                );
+            }
+            block.tip_percentiles = tips;
+        }
+    }
+    Ok(())
+}
+
+fn fill(block: &mut Block, parts: &mut Parts, cell: &Cell<'_>, reading: &mut Reading<'_>) -> Result<(), String> {
     let text = &*cell.text;
     let whole = || parse_whole(text, cell.origin).and_then(narrow);
     let gas = || whole().map(|value| Some(Gas(value)));
@@ -145,6 +128,7 @@ fn fill(block: &mut Block, percentiles: &mut Vec<(f64, Price)>, cell: &Cell<'_>)
             (block.timestamp, block.timestamp_ms) = (Some(ms / 1000), Some(ms).filter(|ms| ms % 1000 > 0));
         }
         Field::TimeMs => block.timestamp_ms = Some(whole()?),
+        Field::Ratio(factor) => parts.ratio = Some(parse_share(text, factor)?),
         Field::Used => block.used = gas()?,
         Field::Capacity => block.capacity = gas()?,
         Field::PriceGwei => block.price = Some(Price(parse_gwei(text).and_then(narrow)?)),
@@ -160,7 +144,11 @@ fn fill(block: &mut Block, percentiles: &mut Vec<(f64, Price)>, cell: &Cell<'_>)
         Field::Hash => block.hash = Some(hash(text)),
         Field::ParentHash => block.parent_hash = Some(hash(text)),
         // Some exports give it as text or as Python bytes, which no fee rule's header is.
-        Field::ExtraData => block.extra_data = hash(text).parse().ok(),
+        Field::ExtraData => match hash(text).parse::<crate::event::HexBytes>() {
+            Ok(data) => block.extra_data = Some(data),
+            Err(_) => reading.note("some of its `extraData` is not hex, and is not read"),
+        },
+        Field::L1 => block.l1 = embedded(text)?,
         Field::BlobGasUsed => block.blob_gas_used = gas()?,
         Field::ExcessBlobGas => block.excess_blob_gas = gas()?,
         Field::ExtDataGasUsed => block.ext_data_gas_used = gas()?,
@@ -175,7 +163,11 @@ fn fill(block: &mut Block, percentiles: &mut Vec<(f64, Price)>, cell: &Cell<'_>)
         Field::TierUsage => block.tier_usage = embedded(text)?,
         Field::Tips => block.tips = embedded(text)?,
         Field::TipPercentiles => block.tip_percentiles = embedded(text)?,
-        Field::Percentile(percent) => percentiles.push((percent, Price(whole()?))),
+        Field::Rewards => fill_rewards(block, text, reading)?,
+        Field::Percentile { percent, in_gwei } => {
+            let tip = if in_gwei { parse_gwei(text).and_then(narrow) } else { whole() };
+            parts.percentiles.push((percent, Price(tip?)));
+        }
     }
     Ok(())
 }

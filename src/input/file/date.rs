@@ -20,6 +20,12 @@ pub fn parse_time(text: &str, origin: Origin) -> Result<u64, String> {
 
 /// The size shows the unit: 10^11 seconds lie in the year 5138, and 10^11 ms in 1973.
 fn parse_unix(text: &str, origin: Origin) -> Result<i128, String> {
+    if let Some((whole, fraction)) = text.split_once(['.', ',']).filter(|(whole, _)| whole.len() == 5)
+        && let Ok(days @ 36_526.0..73_051.0) = format!("{whole}.{fraction}").parse::<f64>()
+        && days.fract() > 0.0
+    {
+        return parse_serial(days, fraction.len());
+    }
     if let Ok(seconds @ 1e9..1e10) = text.parse::<f64>()
         && !text.contains(['e', 'E'])
     {
@@ -34,6 +40,18 @@ fn parse_unix(text: &str, origin: Origin) -> Result<i128, String> {
         100_000_000_000_000..100_000_000_000_000_000 => count / 1000,
         _ => count / 1_000_000,
     })
+}
+
+/// A spreadsheet's days since 1899-12-30, in this century. Five decimals keep the second.
+fn parse_serial(days: f64, decimals: usize) -> Result<i128, String> {
+    const UNIX_EPOCH: f64 = 25_569.0;
+    let seconds = (days - UNIX_EPOCH) * 86_400.0;
+    if decimals < 5 && (seconds - seconds.round()).abs() > 1e-3 {
+        return Err(
+            "it is a spreadsheet's date with too few decimals for its seconds; export it with every digit".into()
+        );
+    }
+    Ok(seconds.round() as i128 * 1000)
 }
 
 fn parse_date(text: &str) -> Result<i128, String> {
@@ -73,6 +91,8 @@ mod tests {
             "1760717051000",
             "1760717051.0",
             "0x68f268fb",
+            "45947.6695717593",
+            "45947,66957",
             "2025-10-17T16:04:11Z",
             "2025-10-17T18:04:11+02:00",
             "2025-10-17 16:04:11",

@@ -1,133 +1,151 @@
 //! JSON Lines, arrays, exports that wrap their rows, and saved node replies.
 
-use std::borrow::Cow;
+use std::collections::BTreeMap;
+use std::io::BufRead;
 
-use serde_json::value::RawValue;
+use serde_json::value::{RawValue, to_raw_value};
 
-use super::Row;
-use super::columns::{self, Cell, Field};
-use super::number::Origin;
-use crate::event::Block;
-use crate::input::body::items;
+use super::Reading;
+use super::field::Field;
+use super::scanner::Scanner;
+use super::tables::{self, cell, first_byte};
 use crate::input::json::{Members, members, typed};
-use crate::input::node::{FeeHistory, Header, unwrap_reply};
-use crate::units::Gas;
+use crate::input::node::{Header, unwrap_reply};
 
-/// A fee history gives only a ratio. The usual gas limits all divide this one, so their ratios,
-/// and the prices that follow, come out exact.
-const NOMINAL_CAPACITY: u64 = 1_800_000_000_000_000;
 /// Keys under which exports keep their rows.
-const WRAPPERS: [&str; 5] = ["response", "rows", "blocks", "data", "items"];
-const MAX_WRAPPERS: usize = 4;
+const WRAPPERS: [&str; 7] = ["response", "result", "rows", "blocks", "data", "items", "records"];
+const MAX_DEPTH: usize = 8;
+/// A larger object is not held whole until it is seen to wrap no rows.
+const SMALL_BYTES: usize = 1 << 20;
 
-struct Reader<'a> {
-    text: &'a str,
-    percentiles: Vec<f64>,
-    notes: &'a mut Vec<String>,
-    rows: Vec<Row>,
-    /// A byte of the text and its line, which only move forward.
-    cursor: (usize, usize),
+struct Reader<'r, 'a> {
+    reading: &'r mut Reading<'a>,
+    /// The names for rows that are arrays, as pandas' `split` gives them.
+    columns: Option<Vec<String>>,
 }
 
-pub fn rows(text: &str, percentiles: &[f64], notes: &mut Vec<String>) -> Result<Vec<Row>, String> {
-    let mut reader = Reader { text, percentiles: percentiles.to_vec(), notes, rows: Vec::new(), cursor: (0, 1) };
-    reader.read_all(text, 0)?;
-    Ok(reader.rows)
-}
-
-impl<'a> Reader<'a> {
-    /// `part` is a slice of the text.
-    fn line_of(&mut self, part: &str) -> usize {
-        let offset = (part.as_ptr() as usize - self.text.as_ptr() as usize).max(self.cursor.0);
-        let passed = self.text.as_bytes()[self.cursor.0..offset].iter().filter(|byte| **byte == b'\n').count();
-        self.cursor = (offset, self.cursor.1 + passed);
-        self.cursor.1
+pub fn read(text: impl BufRead, reading: &mut Reading<'_>) -> Result<(), String> {
+    let (mut scanner, mut reader) = (Scanner::new(text), Reader { reading, columns: None });
+    while scanner.peek()?.is_some() {
+        reader.walk(&mut scanner, 0)?;
     }
+    Ok(())
+}
 
-    fn read_all(&mut self, part: &'a str, depth: usize) -> Result<(), String> {
-        for item in items(part, usize::MAX).map_err(|error| format!("it is not JSON: {error}"))? {
-            let line = self.line_of(item.get());
-            if let Some(wrapped) = self.read(item, line).map_err(|reason| format!("line {line}: {reason}"))? {
-                if depth >= MAX_WRAPPERS {
-                    return Err(format!("line {line}: the rows are wrapped too deeply"));
+/// Calls `item` for each up to the closing bracket. The opening one is taken.
+fn each_item<R: BufRead>(
+    scanner: &mut Scanner<R>,
+    closing: u8,
+    mut item: impl FnMut(&mut Scanner<R>) -> Result<(), String>,
+) -> Result<(), String> {
+    let mut is_first = true;
+    while !scanner.takes(closing)? {
+        if !std::mem::take(&mut is_first) && !scanner.takes(b',')? {
+            return Err(scanner.fault(&format!("expected `,` or `{}`", char::from(closing))));
+        }
+        item(scanner)?;
+    }
+    Ok(())
+}
+
+impl Reader<'_, '_> {
+    /// Takes the blocks of the next value.
+    fn walk<R: BufRead>(&mut self, scanner: &mut Scanner<R>, depth: usize) -> Result<(), String> {
+        if depth > MAX_DEPTH {
+            return Err(format!("line {}: the rows are wrapped too deeply", scanner.line));
+        }
+        if scanner.takes(b'[')? {
+            let columns = self.columns.take();
+            return each_item(scanner, b']', |scanner| match &columns {
+                Some(columns) if scanner.peek()? == Some(b'[') => {
+                    let line = scanner.line;
+                    tables::read_listed(columns, scanner.value()?, line, self.reading)
+                        .map_err(|reason| format!("line {line}: {reason}"))
                 }
-                self.read_all(wrapped.get(), depth + 1)?;
-            }
+                _ => self.walk(scanner, depth + 1),
+            });
         }
-        Ok(())
+        let line = scanner.line;
+        if let Some(value) = scanner.value_within(SMALL_BYTES)? {
+            return self.read(value, line, depth);
+        }
+        if scanner.takes(b'{')? { self.walk_large(scanner, depth) } else { Err(scanner.fault("expected an object")) }
     }
 
-    /// Takes the blocks of one value, or returns the value that it wraps.
-    fn read(&mut self, item: &'a RawValue, line: usize) -> Result<Option<&'a RawValue>, String> {
-        let result = unwrap_reply(item).map_err(|refusal| refusal.to_string())?;
-        if result.get().len() < item.get().len() {
-            return Ok(Some(result));
-        }
-        let members = members(item).map_err(|refusal| refusal.to_string())?;
-        if members.contains_key("oldestBlock") {
-            self.read_fee_history(&typed(item).map_err(|refusal| refusal.to_string())?, line)?;
-            return Ok(None);
-        }
-        let cells = cells(&members)?;
-        if !cells.iter().any(|cell| cell.field == Field::Height)
-            && let Some(wrapped) = WRAPPERS.iter().find_map(|key| members.get(*key))
-        {
-            if let Some(asked) = members.get("request").and_then(|request| asked_percentiles(request)) {
-                self.percentiles = asked;
+    fn walk_large<R: BufRead>(&mut self, scanner: &mut Scanner<R>, depth: usize) -> Result<(), String> {
+        let (line, mut rest, mut wraps_rows) = (scanner.line, BTreeMap::new(), false);
+        each_item(scanner, b'}', |scanner| {
+            let key: String = typed(scanner.value()?).map_err(|_| scanner.fault("a key must be a string"))?;
+            if !scanner.takes(b':')? {
+                return Err(scanner.fault("expected `:`"));
             }
-            return Ok(Some(wrapped));
+            let is_a_block = rest.keys().any(|key: &String| Field::named(key) == Some(Field::Height));
+            if WRAPPERS.contains(&key.as_str()) && !is_a_block && matches!(scanner.peek()?, Some(b'[' | b'{')) {
+                wraps_rows = true;
+                return self.walk(scanner, depth + 1);
+            }
+            let value = scanner.value()?.to_owned();
+            self.heed(&key, &value);
+            rest.insert(key, value);
+            Ok(())
+        })?;
+        if wraps_rows {
+            Ok(())
+        } else {
+            self.read(&to_raw_value(&rest).map_err(|error| error.to_string())?, line, depth)
+        }
+    }
+
+    /// What a wrapper says of its rows.
+    fn heed(&mut self, key: &str, value: &RawValue) {
+        let asked =
+            || serde_json::from_value(typed::<serde_json::Value>(value).ok()?.get("params")?.get(2)?.clone()).ok();
+        match key {
+            "columns" => self.columns = typed(value).ok(),
+            "request" if let Some(percentiles) = asked() => self.reading.percentiles = percentiles,
+            "percentiles" | "rewardPercentiles" | "reward_percentiles" if let Ok(percentiles) = typed(value) => {
+                self.reading.percentiles = percentiles;
+            }
+            _ => {}
+        }
+    }
+
+    /// `item` begins on `line`.
+    fn read(&mut self, item: &RawValue, line: usize, depth: usize) -> Result<(), String> {
+        let Some(wrapped) = self.read_or_unwrap(item, line).map_err(|reason| format!("line {line}: {reason}"))? else {
+            return Ok(());
+        };
+        let before = &item.get()[..wrapped.get().as_ptr().addr() - item.get().as_ptr().addr()];
+        let mut scanner = Scanner::new(wrapped.get().as_bytes());
+        scanner.line = line + before.matches('\n').count();
+        self.walk(&mut scanner, depth + 1)
+    }
+
+    /// Takes the blocks of one object, or returns the value that it wraps.
+    fn read_or_unwrap<'j>(&mut self, item: &'j RawValue, line: usize) -> Result<Option<&'j RawValue>, String> {
+        let members: Members<'j> = members(item).map_err(|refusal| refusal.to_string())?;
+        let known: Vec<_> =
+            members.iter().filter_map(|(column, json)| Some((self.reading.field(column)?, &**column, *json))).collect();
+        let height = known.iter().find(|(field, ..)| *field == Field::Height);
+        if height.is_none_or(|(.., json)| tables::is_column(json)) {
+            members.iter().for_each(|(key, value)| self.heed(key, value));
+            if tables::read(&members, &known, line, self.reading)? {
+                return Ok(None);
+            }
+            unwrap_reply(item).map_err(|refusal| refusal.to_string())?;
+            let holds_rows = |json: &&&RawValue| matches!(first_byte(json), b'[' | b'{');
+            if let Some(wrapped) = WRAPPERS.iter().find_map(|key| members.get(*key).filter(holds_rows)) {
+                return Ok(Some(wrapped));
+            }
         }
         // A node's own header says more than its columns: votes, and the tips of full transactions.
-        let header = members.contains_key("gasUsed").then(|| typed::<Header>(item).ok()?.into_block().ok()).flatten();
-        let is_raw = members.get("number").is_some_and(|number| number.get().starts_with("\"0x"));
-        self.rows.push((line, header.filter(|_| is_raw).map_or_else(|| columns::block(cells), Ok)?));
-        Ok(None)
+        if members.get("number").is_some_and(|number| number.get().starts_with("\"0x"))
+            && let Some(block) = typed::<Header>(item).ok().and_then(|header| header.into_block().ok())
+        {
+            return self.reading.block(line, block).map(|()| None);
+        }
+        let cells =
+            known.into_iter().map(|(field, column, json)| cell(field, column, json)).collect::<Result<_, _>>()?;
+        self.reading.row(line, cells).map(|()| None)
     }
-
-    fn note(&mut self, note: &str) {
-        if !self.notes.iter().any(|known| known == note) {
-            self.notes.push(note.to_owned());
-        }
-    }
-
-    fn read_fee_history(&mut self, history: &FeeHistory, line: usize) -> Result<(), String> {
-        self.note("a fee history holds no gas amounts, so `used` and `capacity` are nominal, in the right ratio");
-        if history.reward.is_some() && self.percentiles.is_empty() {
-            self.note(
-                "the tips are left out, since the reply does not say which percentiles they are; give --percentiles",
-            );
-        }
-        for (index, ratio) in history.gas_used_ratio.iter().enumerate() {
-            let price = history.base_fee_per_gas.get(index).ok_or("`baseFeePerGas` is shorter than `gasUsedRatio`")?;
-            let height = history.oldest_block.0.checked_add(index as u64).ok_or("`oldestBlock` is out of range")?;
-            if !(0.0..=1.0).contains(ratio) {
-                return Err(format!("`gasUsedRatio` of block {height} is {ratio}, outside 0 to 1"));
-            }
-            let used = Gas((ratio * NOMINAL_CAPACITY as f64).round() as u64);
-            let tip_percentiles =
-                if self.percentiles.is_empty() { None } else { history.tips(index, &self.percentiles)? };
-            self.rows.push((
-                line,
-                Block { price: Some(*price), tip_percentiles, ..Block::new(height, used, Gas(NOMINAL_CAPACITY)) },
-            ));
-        }
-        Ok(())
-    }
-}
-
-fn asked_percentiles(request: &RawValue) -> Option<Vec<f64>> {
-    let request: serde_json::Value = typed(request).ok()?;
-    serde_json::from_value(request.get("params")?.get(2)?.clone()).ok()
-}
-
-fn cells<'a>(members: &Members<'a>) -> Result<Vec<Cell<'a>>, String> {
-    let known = members.iter().filter_map(|(column, json)| Some((Field::named(column)?, column.clone(), *json)));
-    let cell = |(field, column, json): (Field, Cow<'a, str>, &'a RawValue)| {
-        if !json.get().starts_with('"') {
-            return Ok(Cell { field, column, text: json.get().into(), origin: Origin::JsonNumber });
-        }
-        let text: String = typed(json).map_err(|refusal| refusal.within(&column).to_string())?;
-        Ok(Cell { field, column, text: text.trim().to_owned().into(), origin: Origin::Text })
-    };
-    known.map(cell).collect()
 }

@@ -84,6 +84,14 @@ pub fn parse_whole(text: &str, origin: Origin) -> Result<u128, String> {
     Ok(value)
 }
 
+/// A share from 0 to 1, from a number that `factor` makes one, or from a percentage.
+pub fn parse_share(text: &str, factor: f64) -> Result<f64, String> {
+    let (digits, factor) = text.strip_suffix('%').map_or((text, factor), |digits| (digits.trim_end(), 0.01));
+    let share = digits.replace(',', ".").parse::<f64>().map_err(|_| "it is not a number")? * factor;
+    let hint = || "it lies outside 0 to 1; if it is in percent, name the column gas_used_percent".into();
+    (0.0..=1.0).contains(&share).then_some(share).ok_or_else(hint)
+}
+
 /// Gwei as wei. A double's noise past the ninth decimal is rounded away.
 pub fn parse_gwei(text: &str) -> Result<u128, String> {
     if text.contains(',') && ungroup(text).is_some() {

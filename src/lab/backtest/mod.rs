@@ -1,7 +1,10 @@
 //! The production code over recorded blocks, beside other estimators. Blocks go in one at a time,
-//! so no bid can see a block that it is scored on.
+//! so no bid can see a block that it is scored on, and memory does not grow with their number.
 
+mod baseline;
+mod contest;
 mod peers;
+mod plans;
 mod report;
 mod trial;
 
@@ -9,13 +12,15 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use peers::{LOOK_BACK, PEERS, Peers};
+use contest::Contest;
+use plans::Plans;
 pub use report::Report;
 use trial::{Fidelity, Score, Trial};
 
 use crate::chain::{Chain, ChainSpec, Change, Event, Record, State};
-use crate::estimate::{BucketName, Observation, Policy};
+use crate::estimate::{Observation, Policy};
 use crate::event::Block;
+use crate::input::file::{BlockFile, gap};
 
 /// The confidences of the next-block quotes that trace our curve of cost against hit rate.
 const CURVE: [f64; 7] = [0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99];
@@ -23,134 +28,141 @@ const USUAL_WARM_UP: usize = 128;
 const QUOTE: &str = "quote";
 const MATCHED_QUOTE: &str = "quote at alloy's hit rate";
 
-/// `blocks` are consecutive. Bids are scored from the one made after the `warm_up`th block on.
-pub fn run(
-    spec: &ChainSpec,
-    blocks: Vec<Block>,
-    percentiles: &[f64],
-    warm_up: Option<usize>,
-) -> Result<Report, String> {
+/// Bids are scored from the one made after the `warm_up`th block on.
+pub fn run(spec: &ChainSpec, file: &BlockFile, percentiles: &[f64], warm_up: Option<usize>) -> Result<Report, String> {
     if !spec.has_base_price() {
         return Err(format!("a back-test scores bids against a base price, which {} has not", spec.mechanism()));
     }
+    let opening = opening(file);
     // The bid after the last block meets no block to be scored on.
-    let bids = blocks.len().saturating_sub(1);
+    let bids = opening.len().saturating_sub(1);
     let warm_up = warm_up.unwrap_or(if bids > USUAL_WARM_UP { USUAL_WARM_UP } else { bids / 2 });
-    if bids <= warm_up {
-        return Err(format!(
-            "{} blocks leave nothing to score after a warm-up of {warm_up}; it takes two more than that",
-            blocks.len()
-        ));
-    }
-    let blocks: Vec<Arc<Block>> = blocks.into_iter().map(Arc::new).collect();
-    let with_tips = blocks.iter().filter(|block| block.tip_percentile(50.0).is_some()).count();
-    // Without tips, every percentile gives the same.
-    let percentiles = if with_tips == 0 { &percentiles[..percentiles.len().min(1)] } else { percentiles };
-    let at_percentile = |percentile: &f64| {
+    let replay = |percentile: f64| {
         let mut spec = spec.clone();
-        spec.schedule.all_mut().for_each(|terms| terms.policy.clearing_percentile = *percentile);
-        spec.initial = spec.initial.filter(|initial| initial.height.checked_add(1) == Some(blocks[0].height));
-        Replay { spec: Arc::new(spec), blocks: &blocks, warm_up }.score_all(with_tips > 0)
+        spec.schedule.all_mut().for_each(|terms| terms.policy.clearing_percentile = percentile);
+        spec.initial =
+            spec.initial.filter(|initial| initial.height.checked_add(1) == opening.first().map(|first| first.height));
+        Replay { spec: Arc::new(spec), file, warm_up }
     };
-    let scored: Vec<(Vec<Score>, u64)> = percentiles.par_iter().map(at_percentile).collect::<Result<_, _>>()?;
-    let drift = scored.first().map_or(0, |(_, drift)| *drift);
-    let results = scored.into_iter().flat_map(|(scores, _)| scores).collect();
-    Ok(Report { chain: spec.name.clone(), blocks: blocks.len(), blocks_with_tips: with_tips, warm_up, drift, results })
+    let (percentiles, notes) = listed(percentiles, &opening);
+    let mut report = replay(percentiles[0]).first_report()?;
+    if report.blocks_with_tips > 0 {
+        let more = |(index, percentile): (usize, &f64)| {
+            let replay = replay(*percentile);
+            let mut scores = if index == 0 { report.results.clone() } else { replay.contest(|_| ())?.0 };
+            scores.extend(replay.quotes(&scores)?);
+            Ok(scores)
+        };
+        report.results = percentiles.par_iter().enumerate().map(more).collect::<Result<Vec<_>, String>>()?.concat();
+    }
+    Ok(Report { notes, ..report })
+}
+
+/// Enough of the first blocks to tell a short file. A fault shows when they are read in earnest.
+fn opening(file: &BlockFile) -> Vec<Block> {
+    let mut blocks = Vec::new();
+    let _ = file.each(|block| {
+        blocks.push(block);
+        if blocks.len() > USUAL_WARM_UP + 1 { Err(String::new()) } else { Ok(()) }
+    });
+    blocks
+}
+
+/// The percentiles that the file's tips really give for those `asked`, each once, and a note for each that differs.
+fn listed(asked: &[f64], opening: &[Block]) -> (Vec<f64>, Vec<String>) {
+    let given = opening.iter().find_map(|block| block.tip_percentiles.as_ref().filter(|_| block.tips.is_none()));
+    let (mut percentiles, mut notes) = (Vec::new(), Vec::new());
+    for asked in asked {
+        let real = given.and_then(|given| given.stand_in(*asked)).unwrap_or(*asked);
+        notes.extend(
+            (real != *asked).then(|| format!("the file has no percentile {asked}, so its percentile {real} stands in")),
+        );
+        percentiles.extend((!percentiles.contains(&real)).then_some(real));
+    }
+    (percentiles, notes)
+}
+
+/// A chain just after a block.
+struct Moment<'a> {
+    state: &'a State,
+    head: &'a Record,
+    policy: &'a Policy,
+    /// The block, once the warm-up is over.
+    scored: Option<Observation>,
 }
 
 struct Replay<'a> {
     spec: Arc<ChainSpec>,
-    blocks: &'a [Arc<Block>],
+    file: &'a BlockFile,
     warm_up: usize,
 }
 
 impl Replay<'_> {
-    /// Deadlines are those at the end of the file.
-    fn policy(&self) -> &Policy {
-        &self.blocks.last().map_or(self.spec.schedule.newest(), |last| self.spec.schedule.of(last)).policy
-    }
-
-    /// Calls `after_block` with each state, and with its newest block once the warm-up is over.
-    /// Returns the drift.
-    fn each_block(&self, mut after_block: impl FnMut(&State, Option<&Observation>)) -> Result<u64, String> {
-        let mut chain = Chain::new(self.spec.clone());
-        for (index, block) in self.blocks.iter().enumerate() {
-            let change = Change::Blocks { blocks: vec![block.clone()], resync: false };
-            chain.apply(&Event::new(0, change)).map_err(|error| error.to_string())?;
-            if let Some(state) = chain.state() {
-                // A file without tips still shows what the price did, so every block is scored.
-                let newest = state.head().map(|head| Observation { supported: true, ..head.observation() });
-                after_block(state, newest.as_ref().filter(|_| index >= self.warm_up));
+    /// Returns the chain after the last block, and the number of blocks.
+    fn each_block(&self, mut after_block: impl FnMut(&Moment<'_>)) -> Result<(Chain, usize), String> {
+        let (mut chain, mut count, mut newest) = (Chain::new(self.spec.clone()), 0, None);
+        self.file.each(|block| {
+            if let Some(gap) = gap(newest.replace(block.height), block.height) {
+                return Err(format!("{gap}, and a back-test needs consecutive blocks"));
             }
-        }
-        Ok(chain.state().map_or(0, |state| state.drift))
-    }
-
-    fn score_all(&self, has_tips: bool) -> Result<(Vec<Score>, u64), String> {
-        let (mut scores, drift) = self.score_buckets_and_peers()?;
-        let alloy_rate = scores.iter().find(|score| score.strategy == PEERS[0].name).and_then(|score| score.hit_rate);
-        if let Some(rate) = alloy_rate.filter(|_| has_tips) {
-            let matched = (MATCHED_QUOTE, ((rate * 1000.0).round() / 1000.0).clamp(0.5, 0.99));
-            scores.extend(self.score_quotes(
-                &[matched].into_iter().chain(CURVE.map(|confidence| (QUOTE, confidence))).collect::<Vec<_>>(),
-            )?);
-        }
-        Ok((scores, drift))
-    }
-
-    fn fidelity(&self, reads: Option<&[f64]>) -> Fidelity {
-        let lists = |block: &Arc<Block>, percent: &f64| {
-            block.tips.is_some() || block.tip_percentiles.as_ref().is_some_and(|tips| tips.lists(*percent))
-        };
-        let knowable =
-            |block: &Arc<Block>, percent: &f64| lists(block, percent) || block.used.is_some_and(|used| used.0 == 0);
-        let exact = reads
-            .is_some_and(|reads| self.blocks.iter().all(|block| reads.iter().all(|percent| knowable(block, percent))));
-        if exact { Fidelity::Exact } else { Fidelity::Approximate }
-    }
-
-    /// Each peer is scored at the priority bucket's deadline and at the normal one's.
-    fn score_buckets_and_peers(&self) -> Result<(Vec<Score>, u64), String> {
-        let policy = self.policy();
-        let mut ours = BucketName::ALL.map(|name| {
-            let promise = policy.promise(name);
-            Trial::new(name.as_str(), Fidelity::Ours, promise.blocks, Some(promise.confidence))
-        });
-        let mut deadlines = vec![1, policy.promise(BucketName::Normal).blocks];
-        deadlines.dedup();
-        let at_deadline =
-            |blocks: &u32| PEERS.map(|peer| Trial::new(peer.name, self.fidelity(peer.reads), *blocks, None));
-        let (mut theirs, mut peers) = (deadlines.iter().map(at_deadline).collect::<Vec<_>>(), Peers::default());
-
-        let drift = self.each_block(|state, scored| {
-            let recent: Vec<&Record> = state.records(state.height, LOOK_BACK).rev().collect();
-            let bids = peers.bids(&recent);
-            let Some(block) = scored else { return };
-            ours.iter_mut()
-                .zip(recent[0].advice.unpack().iter().filter_map(|advice| advice.bid()))
-                .for_each(|(trial, bid)| trial.step(block, bid));
-            theirs
-                .iter_mut()
-                .flat_map(|trials| trials.iter_mut().zip(bids))
-                .for_each(|(trial, bid)| trial.step(block, bid));
+            chain.apply(&Event::new(0, Change::blocks([block], false))).map_err(|error| error.to_string())?;
+            if let Some((state, head)) = chain.state().and_then(|state| Some((state, state.head()?))) {
+                // A file without tips still shows what the price did, so every block is scored.
+                let scored = (count >= self.warm_up).then(|| Observation { supported: true, ..head.observation() });
+                after_block(&Moment { state, head, policy: &state.policy(&self.spec), scored });
+            }
+            count += 1;
+            Ok(())
         })?;
-        Ok((ours.into_iter().chain(theirs.into_iter().flatten()).map(|trial| trial.score(policy)).collect(), drift))
+        if count < self.warm_up.saturating_add(2) {
+            let warm_up = self.warm_up;
+            return Err(format!(
+                "{count} blocks leave nothing to score after a warm-up of {warm_up}; it takes two more than that"
+            ));
+        }
+        Ok((chain, count))
     }
 
-    fn score_quotes(&self, quotes: &[(&str, f64)]) -> Result<Vec<Score>, String> {
-        let policy = self.policy();
-        let mut trials: Vec<_> =
-            quotes.iter().map(|(name, confidence)| Trial::new(*name, Fidelity::Ours, 1, Some(*confidence))).collect();
-        self.each_block(|state, scored| {
-            let Some(block) = scored else { return };
-            let policy = &state.policy(&self.spec);
+    fn contest(&self, mut also: impl FnMut(&Moment<'_>)) -> Result<(Vec<Score>, Chain, usize), String> {
+        let mut contest = Contest::default();
+        let (chain, blocks) = self.each_block(|moment| {
+            contest.step(moment);
+            also(moment);
+        })?;
+        Ok((contest.scores(), chain, blocks))
+    }
+
+    /// The buckets, their peers and the plans.
+    fn first_report(&self) -> Result<Report, String> {
+        let (mut plans, mut blocks_with_tips) = (Plans::default(), 0);
+        let (results, chain, blocks) = self.contest(|moment| {
+            blocks_with_tips += usize::from(moment.head.observation().has_tips);
+            plans.step(moment, &self.spec);
+        })?;
+        let state = chain.state().ok_or("the file holds no blocks")?;
+        let (plan, blobs) = plans.scores(state, &state.policy(&self.spec));
+        let (chain, warm_up, notes) = (self.spec.name.clone(), self.warm_up, Vec::new());
+        Ok(Report { chain, blocks, blocks_with_tips, warm_up, drift: state.drift, results, plan, blobs, notes })
+    }
+
+    /// Next-block quotes: at the hit rate that alloy has among `scores`, and along the curve.
+    fn quotes(&self, scores: &[Score]) -> Result<Vec<Score>, String> {
+        let alloy = scores.iter().find(|score| score.strategy == peers::PEERS[0].name).and_then(|score| score.hit_rate);
+        let matched = alloy.map(|rate| (MATCHED_QUOTE, ((rate * 1000.0).round() / 1000.0).clamp(0.5, 0.99)));
+        let (quotes, mut trials): (Vec<_>, Vec<Trial>) =
+            (matched.into_iter().chain(CURVE.map(|it| (QUOTE, it))).collect(), Vec::new());
+        self.each_block(|&Moment { state, policy, scored, .. }| {
+            let Some(block) = &scored else { return };
+            if trials.is_empty() {
+                trials.extend(quotes.iter().map(|(name, confidence)| Trial::new(name, policy, 1, Some(*confidence))));
+            }
             let offer = state.offer(policy);
-            for (trial, (_, confidence)) in trials.iter_mut().zip(quotes) {
+            for (trial, (_, confidence)) in trials.iter_mut().zip(&quotes) {
                 if let Some(bid) = offer.quote(&state.estimator, policy, policy.block_time, *confidence, false).bid() {
                     trial.step(block, bid);
                 }
             }
         })?;
-        Ok(trials.into_iter().map(|trial| trial.score(policy)).collect())
+        Ok(trials.into_iter().map(|trial| trial.score(Fidelity::Ours)).collect())
     }
 }

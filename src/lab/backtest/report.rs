@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 use super::QUOTE;
+use super::plans::{BlobReport, PlanReport};
 use super::trial::{Fidelity, Score};
 use crate::lab::plot::{self, Panel};
 use crate::lab::table::{self, number, percent};
@@ -17,6 +18,11 @@ pub struct Report {
     /// The blocks whose price differed from the rule's.
     pub(super) drift: u64,
     pub(super) results: Vec<Score>,
+    pub(super) plan: PlanReport,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) blobs: Option<BlobReport>,
+    #[serde(skip)]
+    pub notes: Vec<String>,
 }
 
 fn row(score: &Score) -> Vec<String> {
@@ -32,6 +38,44 @@ fn row(score: &Score) -> Vec<String> {
     ]
 }
 
+fn plan_table(of: &str, plan: &PlanReport) -> String {
+    let titles = [
+        "within (s)",
+        "orders",
+        "saved in total",
+        "by the average order",
+        "hindsight: total",
+        "average",
+        "worst order",
+    ];
+    let rows = plan.deadlines.iter().filter(|score| score.samples > 0).map(|score| {
+        let savings =
+            [score.total_saving, score.mean_saving, score.hindsight_total_saving, score.hindsight_mean_saving];
+        let counts = [score.within_seconds.to_string(), score.samples.to_string()];
+        counts
+            .into_iter()
+            .chain(savings.map(|saving| percent(saving, 1)))
+            .chain([number(score.worst_ratio, 2)])
+            .collect()
+    });
+    let rows: Vec<Vec<String>> = [table::header(&titles)].into_iter().chain(rows).collect();
+    let fortnights: Vec<String> = plan.fortnights.iter().map(|saving| percent(Some(*saving), 1)).collect();
+    let by_fortnight = format!("Within an hour, in total, by fortnight: {}\n", fortnights.join(", "));
+    let table = table::render(&rows, 0) + if fortnights.is_empty() { "" } else { &by_fortnight };
+    format!("\nThe plan on {of}, against sending at once\n{table}")
+}
+
+fn blob_tables(blobs: &BlobReport) -> String {
+    let rows = blobs.buckets.iter().map(|score| {
+        let figures = [number(Some(score.confidence), 3), number(score.hit_rate, 3), number(score.mean_cap, 2)];
+        [score.bucket.as_str().to_owned(), score.within_blocks.to_string()].into_iter().chain(figures).collect()
+    });
+    let rows: Vec<_> =
+        [table::header(&["bucket", "blocks", "promise", "hit rate", "blob cap"])].into_iter().chain(rows).collect();
+    let buckets = format!("\nBlobs: {} fees drift from the schedule\n{}", blobs.drift, table::render(&rows, 1));
+    buckets + &plan_table("the blob fee", &blobs.plan)
+}
+
 impl Report {
     fn by_percentile(&self) -> impl Iterator<Item = &[Score]> {
         self.results.chunk_by(|a, b| a.clearing_percentile == b.clearing_percentile)
@@ -43,7 +87,7 @@ impl Report {
             "{chain}: {blocks} blocks, {blocks_with_tips} with tips; the first {warm_up} warm up; {drift} drift from the rule\n"
         );
         if *blocks_with_tips == 0 {
-            text += "With no tips, any tip at all is overpayment, so compare only the caps and the patient bucket.\n";
+            text += "With no tips, any tip at all is overpayment, so compare only the caps, the patient bucket and the plan.\n";
         }
         for scores in self.by_percentile() {
             let mut shown: Vec<&Score> = scores.iter().filter(|score| score.strategy != QUOTE).collect();
@@ -68,6 +112,8 @@ impl Report {
                 text += &format!("The patient bucket's median saving is {median}, and its total saving {total}.\n");
             }
         }
+        text += &plan_table("the base price", &self.plan);
+        text.extend(self.blobs.as_ref().map(blob_tables));
         text + "\nblocks: the deadline. cap: the mean fee cap less its tip, over the next price; a single price counts whole.\n\
             promise: the confidence asked for; a quote's is never under 0.5, whatever alloy's hit rate.\n\
             A hit is a bid that reaches a block's clearing tip in time, which stands in for real inclusion.\n"

@@ -1,9 +1,11 @@
 //! One strategy's bids at one deadline, scored as the live accuracy is.
 
+use std::collections::VecDeque;
+
 use serde::Serialize;
 
-use crate::estimate::{Bid, Observation, Outcome, Policy, Scorecard};
-use crate::lab::stats::{mean, median};
+use crate::estimate::{Bid, Observation, Policy, Scorecard};
+use crate::units::saturate;
 
 /// How faithfully a strategy is reproduced.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -15,7 +17,7 @@ pub enum Fidelity {
     Approximate,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Clone, Debug, Serialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Score {
     pub strategy: String,
@@ -35,73 +37,105 @@ pub struct Score {
     pub total_saving: Option<f64>,
 }
 
+/// Savings are counted in steps of 1 / this, from −3 to 1, so that their median takes no list of them.
+const STEPS: f64 = 10_000.0;
+const LEAST_SAVING: f64 = -3.0;
+
+#[derive(Default)]
+struct Savings {
+    counts: Vec<u32>,
+    /// Sums of what was paid, and of the price of sending at once.
+    totals: (f64, f64),
+}
+
+impl Savings {
+    fn add(&mut self, paid: u64, at_once: u64) {
+        if at_once > 0 {
+            self.counts.resize(((1.0 - LEAST_SAVING) * STEPS) as usize + 1, 0);
+            let step = ((1.0 - paid as f64 / at_once as f64 - LEAST_SAVING) * STEPS + 0.5) as usize;
+            self.counts[step] = self.counts[step].saturating_add(1);
+            self.totals = (self.totals.0 + paid as f64, self.totals.1 + at_once as f64);
+        }
+    }
+
+    fn median(&self) -> Option<f64> {
+        let (half, mut below) = (self.counts.iter().copied().map(u64::from).sum::<u64>() / 2, 0);
+        let step = self.counts.iter().position(|count| {
+            below += u64::from(*count);
+            below > half
+        })?;
+        Some((step as f64 + LEAST_SAVING * STEPS) / STEPS)
+    }
+}
+
 pub struct Trial {
     strategy: String,
-    fidelity: Fidelity,
+    policy: Policy,
     blocks: u32,
     confidence: Option<f64>,
     scorecard: Scorecard,
-    /// One of each for every block from the first bid on.
-    bids: Vec<Bid>,
-    observations: Vec<Observation>,
-    outcomes: Vec<Outcome>,
+    newest: Option<Bid>,
+    /// The number, the sum and the greatest of the caps.
+    caps: (u64, f64, f64),
+    /// For each open bid, the entry price of its first block.
+    at_once: VecDeque<u64>,
+    /// What the bid that has just closed paid, if it got in, and that price.
+    closed: Option<(Option<u64>, u64)>,
+    savings: Savings,
 }
 
 impl Trial {
-    pub fn new(strategy: impl Into<String>, fidelity: Fidelity, blocks: u32, confidence: Option<f64>) -> Self {
-        let (bids, observations, outcomes) = Default::default();
+    pub fn new(strategy: &str, policy: &Policy, blocks: u32, confidence: Option<f64>) -> Self {
+        let (scorecard, newest, caps, at_once, closed, savings) = Default::default();
         Self {
             strategy: strategy.into(),
-            fidelity,
+            policy: *policy,
             blocks,
             confidence,
-            scorecard: Scorecard::default(),
-            bids,
-            observations,
-            outcomes,
+            scorecard,
+            newest,
+            caps,
+            at_once,
+            closed,
+            savings,
         }
     }
 
     /// Scores the open bids on a block, then takes the bid that was made after it.
     pub fn step(&mut self, block: &Observation, bid: Bid) {
-        if !self.bids.is_empty() {
-            self.observations.push(*block);
-            self.scorecard.observe(block, |outcome| self.outcomes.push(*outcome));
+        if let Some(last) = self.newest.replace(bid) {
+            if block.price > 0 {
+                let tip = if last.tip == u64::MAX { 0 } else { last.tip };
+                let cap = saturate(last.max_fee - u128::from(tip)) as f64 / block.price as f64;
+                self.caps = (self.caps.0 + 1, self.caps.1 + cap, self.caps.2.max(cap));
+            }
+            // A miss pays the price of the block after its deadline.
+            if let Some((paid, at_once)) = self.closed.take() {
+                self.savings.add(paid.unwrap_or(block.entry_price()), at_once);
+            }
+            self.at_once.push_back(block.entry_price());
+            self.scorecard
+                .observe(block, |outcome| self.closed = self.at_once.pop_front().map(|price| (outcome.paid, price)));
         }
-        self.bids.push(bid);
         self.scorecard.place(bid, self.blocks);
     }
 
-    pub fn score(self, policy: &Policy) -> Score {
-        let cap = |(bid, next): (&Bid, &Observation)| {
-            let tip = if bid.tip == u64::MAX { 0 } else { bid.tip };
-            (next.price > 0).then(|| (bid.max_fee - u128::from(tip)) as f64 / next.price as f64)
-        };
-        let caps = || self.bids.iter().zip(&self.observations).filter_map(cap);
-        // A miss pays the price of the block after its deadline.
-        let payment = |(index, outcome): (usize, &Outcome)| {
-            let late = self.observations.get(index + self.blocks as usize)?.entry_price();
-            Some((outcome.paid.unwrap_or(late) as f64, self.observations[index].entry_price() as f64))
-                .filter(|(_, at_once)| *at_once > 0.0)
-        };
-        let payments = || self.outcomes.iter().enumerate().filter_map(payment);
-        let tally = self.scorecard.tally;
+    pub fn score(self, fidelity: Fidelity) -> Score {
+        let (tally, (caps, cap_sum, max_cap), (paid, at_once)) = (self.scorecard.tally, self.caps, self.savings.totals);
         Score {
-            fidelity: self.fidelity,
-            clearing_percentile: policy.clearing_percentile,
+            strategy: self.strategy,
+            fidelity,
+            clearing_percentile: self.policy.clearing_percentile,
             within_blocks: self.blocks,
             confidence: self.confidence,
             samples: tally.samples,
             hit_rate: tally.hit_rate(),
             overpayment: tally.overpayment(),
-            mean_cap: mean(caps()),
-            max_cap: caps().reduce(f64::max),
-            mean_wait_seconds: tally.mean_wait().map(|blocks| policy.seconds(blocks)),
-            median_saving: median(payments().map(|(paid, at_once)| 1.0 - paid / at_once).collect()),
-            total_saving: mean(payments().map(|pair| pair.0))
-                .zip(mean(payments().map(|pair| pair.1)))
-                .map(|(paid, at_once)| 1.0 - paid / at_once),
-            strategy: self.strategy,
+            mean_cap: (caps > 0).then(|| cap_sum / caps as f64),
+            max_cap: (caps > 0).then_some(max_cap),
+            mean_wait_seconds: tally.mean_wait().map(|blocks| self.policy.seconds(blocks)),
+            median_saving: self.savings.median(),
+            total_saving: (at_once > 0.0).then(|| 1.0 - paid / at_once),
         }
     }
 }

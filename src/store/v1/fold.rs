@@ -41,10 +41,10 @@ fn scorecard(stored: format::Scorecard) -> Scorecard {
         supported: true,
     };
     let format::Tally { samples, hits, paid, least, waited } = stored.tally;
-    Scorecard {
-        open: stored.open.into_iter().map(bid).collect(),
-        tally: Tally { samples, hits, paid, least, waited, unsupported: 0, promised: 0.0 },
-    }
+    Scorecard::new(
+        stored.open.into_iter().map(bid),
+        Tally { samples, hits, paid, least, waited, unsupported: 0, promised: 0.0 },
+    )
 }
 
 /// The estimator's day of spans is all that is left of the blocks before the history.

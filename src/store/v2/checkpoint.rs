@@ -53,11 +53,11 @@ struct Cache {
 
 impl From<&Scorecard> for Score {
     fn from(card: &Scorecard) -> Self {
-        let open = |bid: &Outcome| {
+        let open = |bid: Outcome| {
             OpenBid(bid.max_fee, bid.tip, bid.blocks_left, bid.waited, bid.paid, bid.least, bid.supported)
         };
         let Tally { samples, hits, paid, least, waited, unsupported, promised } = card.tally;
-        Self { open: card.open.iter().map(open).collect(), samples, hits, paid, least, waited, unsupported, promised }
+        Self { open: card.open().map(open).collect(), samples, hits, paid, least, waited, unsupported, promised }
     }
 }
 
@@ -72,10 +72,7 @@ impl From<Score> for Scorecard {
             least,
             supported,
         };
-        Self {
-            open: open.into_iter().map(bid).collect(),
-            tally: Tally { samples, hits, paid, least, waited, unsupported, promised },
-        }
+        Self::new(open.into_iter().map(bid), Tally { samples, hits, paid, least, waited, unsupported, promised })
     }
 }
 

@@ -60,3 +60,9 @@ async fn graphql(State(app): State<Arc<App>>, request: Request) -> Reply {
     };
     Ok(answer(chain, &reply))
 }
+
+#[cfg(fuzzing)]
+pub fn answer_for_fuzzing(bytes: &[u8]) {
+    let request: query::Request = serde_json::from_value(json!({"query": String::from_utf8_lossy(bytes)})).unwrap();
+    let _ = request.run(&Fresh(Err(String::new())));
+}

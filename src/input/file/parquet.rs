@@ -1,0 +1,75 @@
+//! Parquet, read by rows and only in the columns that we know.
+
+use std::borrow::Cow;
+use std::fs::File;
+
+use parquet::file::reader::{FileReader, SerializedFileReader};
+use parquet::record::Field as Value;
+use parquet::schema::types::Type;
+use ruint::aliases::U256;
+
+use super::Reading;
+use super::columns::Cell;
+use super::field::Field;
+use super::number::Origin;
+use crate::event::HexBytes;
+
+/// As JSON would have it, but for the quotes around a string.
+fn text(value: &Value, field: Field) -> Result<Cow<'_, str>, String> {
+    let nested = |value| {
+        text(value, field).map(|text| if matches!(value, Value::Str(_)) { format!("{text:?}") } else { text.into() })
+    };
+    Ok(match value {
+        Value::Str(text) => text.trim().into(),
+        Value::Bytes(bytes) if matches!(field, Field::Hash | Field::ParentHash | Field::ExtraData) => {
+            HexBytes(bytes.data().into()).to_string().into()
+        }
+        // Amounts too large for an integer column are kept as big-endian bytes.
+        Value::Bytes(bytes) => U256::try_from_be_slice(bytes.data()).ok_or("it is over 256 bits")?.to_string().into(),
+        Value::TimestampMillis(ms) => ms.to_string().into(),
+        Value::TimestampMicros(micros) => (micros / 1000).to_string().into(),
+        Value::Double(real) => real.to_string().into(),
+        Value::Float(real) if matches!(field, Field::Ratio(_)) || real.abs() < 16_777_216.0 => real.to_string().into(),
+        Value::Float(_) => return Err("a 32-bit float has lost digits; export it as an integer".into()),
+        Value::ListInternal(list) => {
+            format!("[{}]", list.elements().iter().map(nested).collect::<Result<Vec<String>, _>>()?.join(",")).into()
+        }
+        Value::Group(row) => {
+            let member = |(key, value): (&String, _)| nested(value).map(|text| format!("{key:?}:{text}"));
+            format!("{{{}}}", row.get_column_iter().map(member).collect::<Result<Vec<_>, _>>()?.join(",")).into()
+        }
+        Value::Decimal(_) => match value.to_string() {
+            digits if digits.contains('.') => digits.trim_end_matches('0').trim_end_matches('.').to_owned().into(),
+            digits => digits.into(),
+        },
+        other => other.to_string().into(),
+    })
+}
+
+/// `advance` is told the bytes that each row stands for.
+pub fn read(file: File, advance: impl Fn(u64), reading: &mut Reading<'_>) -> Result<(), String> {
+    let unreadable = |error: parquet::errors::ParquetError| format!("it cannot be read as Parquet: {error}");
+    let bytes = file.metadata().map_err(|error| error.to_string())?.len();
+    let reader = SerializedFileReader::new(file).map_err(unreadable)?;
+    let metadata = reader.metadata().file_metadata();
+    let (schema, row_bytes) = (metadata.schema(), bytes / metadata.num_rows().max(1).unsigned_abs());
+    let (fields, columns): (Vec<Field>, Vec<_>) =
+        schema.get_fields().iter().filter_map(|column| Some((reading.field(column.name())?, column.clone()))).unzip();
+    if columns.is_empty() {
+        return Err("it has no columns such as number, gas_used, gas_limit and base_fee_per_gas".into());
+    }
+    let projection = Type::group_type_builder(schema.name()).with_fields(columns).build().map_err(unreadable)?;
+    for (number, row) in (1..).zip(reader.get_row_iter(Some(projection)).map_err(unreadable)?) {
+        let row = row.map_err(unreadable)?;
+        let cells = fields.iter().zip(row.get_column_iter()).map(|(field, (column, value))| {
+            let origin =
+                if matches!(value, Value::Double(_) | Value::Float(_)) { Origin::JsonNumber } else { Origin::Text };
+            let text = text(value, *field).map_err(|reason| format!("`{column}`: {reason}"))?;
+            Ok(Cell { field: *field, column: column.into(), text, origin })
+        });
+        let cells: Result<Vec<_>, String> = cells.collect();
+        cells.and_then(|cells| reading.row(number, cells)).map_err(|reason| format!("row {number}: {reason}"))?;
+        advance(row_bytes);
+    }
+    Ok(())
+}

@@ -1,0 +1,87 @@
+//! What following `GET plan` would have saved, on the base price and on the blob fee.
+
+use serde::Serialize;
+
+use super::Moment;
+use crate::chain::{ChainSpec, State};
+use crate::estimate::Policy;
+use crate::estimate::blobs::BlobScore;
+use crate::estimate::plan::{PlanScore, PlanTrial, Planner};
+
+const DEADLINES: [f64; 4] = [60.0, 300.0, 3600.0, 21_600.0];
+const HOUR: usize = 2;
+/// Orders start so often within one deadline.
+const OPEN_ORDERS: u32 = 50;
+const FORTNIGHT: f64 = 14.0 * 86_400.0;
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct PlanReport {
+    pub deadlines: Vec<PlanScore>,
+    /// The total saving within an hour, in each whole fortnight.
+    pub fortnights: Vec<f64>,
+}
+
+#[derive(Serialize)]
+pub struct BlobReport {
+    /// The blocks whose fee differed from the one that we gave for them.
+    pub drift: u64,
+    /// From the first block on.
+    pub buckets: Vec<BlobScore>,
+    pub plan: PlanReport,
+}
+
+#[derive(Default)]
+struct Trials {
+    by_deadline: [PlanTrial; DEADLINES.len()],
+    /// The present one, and its seconds so far.
+    fortnight: (PlanTrial, f64),
+    fortnights: Vec<f64>,
+}
+
+impl Trials {
+    fn step(&mut self, planner: &Planner, price: u64, policy: &Policy) {
+        let prospects = planner.prospects(price);
+        let trials = self.by_deadline.iter_mut().zip(DEADLINES).chain([(&mut self.fortnight.0, DEADLINES[HOUR])]);
+        trials.for_each(|(trial, seconds)| trial.step(&prospects, price, policy.blocks_in(seconds), OPEN_ORDERS));
+        self.fortnight.1 += policy.block_time;
+        if self.fortnight.1 >= FORTNIGHT {
+            self.fortnights.extend(std::mem::take(&mut self.fortnight).0.score(policy, DEADLINES[HOUR]).total_saving);
+        }
+    }
+
+    fn report(self, policy: &Policy) -> PlanReport {
+        let deadlines = self.by_deadline.iter().zip(DEADLINES).map(|(trial, seconds)| trial.score(policy, seconds));
+        PlanReport { deadlines: deadlines.collect(), fortnights: self.fortnights }
+    }
+}
+
+#[derive(Default)]
+pub struct Plans {
+    gas: Trials,
+    blobs: Trials,
+    foretold_blob_fee: Option<u64>,
+    blob_drift: u64,
+}
+
+impl Plans {
+    pub fn step(&mut self, &Moment { state, head, policy, scored }: &Moment<'_>, spec: &ChainSpec) {
+        let next_blob_fee = head.next_blobs(spec, policy).map(|next| next.fee());
+        if let Some(foretold) = std::mem::replace(&mut self.foretold_blob_fee, next_blob_fee) {
+            self.blob_drift += u64::from(spec.blobs(&head.block).fee(&head.block) != Some(foretold));
+        }
+        if let Some(price) = scored.and(state.regime.rule.market().base_price()) {
+            self.gas.step(&state.estimator.planner, price.0, policy);
+        }
+        if let Some((fee, memory)) = scored.and(next_blob_fee).zip(state.estimator.blobs.as_ref()) {
+            self.blobs.step(&memory.planner, fee, policy);
+        }
+    }
+
+    pub fn scores(self, state: &State, policy: &Policy) -> (PlanReport, Option<BlobReport>) {
+        let (drift, plan) = (self.blob_drift, self.blobs.report(policy));
+        let blobs =
+            state.estimator.blobs.as_ref().map(|memory| BlobReport { drift, buckets: memory.scores(policy), plan });
+        (self.gas.report(policy), blobs)
+    }
+}
