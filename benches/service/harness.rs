@@ -27,8 +27,16 @@ pub fn ethereum() -> Value {
 }
 
 pub fn start(config: &Value) -> Server {
+    start_binary(BINARY, config)
+}
+
+pub fn anvil() -> Rival {
+    Rival::start("anvil", |port| vec!["--silent".into(), "--port".into(), port.to_string()])
+}
+
+pub fn start_binary(binary: &str, config: &Value) -> Server {
     let folder = Folder::new();
-    Server::spawn(pinned(BINARY).args([
+    Server::spawn(pinned(binary).args([
         "--listen",
         "127.0.0.1:0",
         "--config",
@@ -112,9 +120,14 @@ pub fn print_ratio(what: &str, ours: Load, baseline_name: &str, baseline: Load) 
 
 /// `VmRSS` for now, or `VmHWM` for the peak.
 pub fn megabytes(server: &Server, field: &str) -> f64 {
-    let status = std::fs::read_to_string(format!("/proc/{}/status", server.child.id())).unwrap();
-    let line = status.lines().find(|line| line.starts_with(field)).unwrap();
-    line.split_whitespace().nth(1).unwrap().parse::<f64>().unwrap() * 1024.0 / 1e6
+    megabytes_of(server.child.id(), field).unwrap()
+}
+
+/// Nothing, once the process has ended.
+pub fn megabytes_of(process: u32, field: &str) -> Option<f64> {
+    let status = std::fs::read_to_string(format!("/proc/{process}/status")).ok()?;
+    let line = status.lines().find(|line| line.starts_with(field))?;
+    Some(line.split_whitespace().nth(1)?.parse::<f64>().ok()? * 1024.0 / 1e6)
 }
 
 pub fn cpu_seconds(server: &Server) -> f64 {

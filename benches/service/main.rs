@@ -4,15 +4,21 @@
 #[path = "../../tests/support/mod.rs"]
 mod support;
 
+mod following;
 mod growth;
 mod harness;
+mod release;
 mod requests;
 mod streams;
 
 fn main() {
-    let parts: [(&str, fn()); 7] = [
+    let parts: [(&str, fn()); 11] = [
         ("estimate", requests::estimate),
         ("rpc", requests::rpc),
+        ("advice", requests::advice),
+        ("release", release::compare),
+        ("following", following::freshness),
+        ("file", release::large_file),
         ("streams", streams::fan_out),
         ("feed", growth::feed),
         ("chains", growth::chains),

@@ -49,7 +49,7 @@ pub fn estimate() {
 
 pub fn rpc() {
     let server = fed();
-    let anvil = Rival::start("anvil", |port| vec!["--silent".into(), "--port".into(), port.to_string()]);
+    let anvil = crate::harness::anvil();
     Reply::of(HTTP.post(&anvil.url).json(&json!({"jsonrpc": "2.0", "id": 1, "method": "anvil_mine", "params": [20]})))
         .ok();
     let call = json!({"jsonrpc": "2.0", "id": 1, "method": "eth_feeHistory", "params": ["0xa", "latest", [20]]});
@@ -64,6 +64,25 @@ pub fn rpc() {
         let [baseline, history, quote] = measure(&server);
         print_ratio(&format!("eth_feeHistory, {case}"), history, "anvil's", baseline);
         print_ratio(&format!("GET /quote, {case}"), quote, "anvil's eth_feeHistory", baseline);
+    }
+}
+
+pub fn advice() {
+    let server = fed();
+    let block = json!({"height": next_height(&server), "used": 1, "capacity": 30_000_000,
+        "l1": {"formula": "jovian", "baseFee": 1e9 as u64, "blobBaseFee": 1, "baseFeeScalar": 5227, "blobBaseFeeScalar": 1_014_213}});
+    server.feed(&[block]);
+    let bytes: String = (0..200_u32).map(|index| format!("{:02x}", index * 151 % 256)).collect();
+    let (cost, url) =
+        (json!({"size": 21_000, "transaction": format!("0x{bytes}")}), |route: &str| format!("{}/{route}", server.url));
+    let [baseline, plan, replace, cost] = race([
+        &|| wrk(&url("estimate"), None),
+        &|| wrk(&url("plan?within=3600&reference=900000000"), None),
+        &|| wrk(&url("replace?maxFee=900000000&tip=1000"), None),
+        &|| wrk(&url("cost"), Some(&cost)),
+    ]);
+    for (route, load) in [("GET /plan", plan), ("GET /replace", replace), ("POST /cost", cost)] {
+        print_ratio(route, load, "GET /estimate", baseline);
     }
 }
 

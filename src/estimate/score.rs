@@ -106,7 +106,7 @@ impl Tally {
 
 /// One adviser's open bids and closed score. A bid counts only once its deadline has passed, so
 /// that quick hits do not flatter the rate.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Default)]
 pub struct Scorecard {
     /// Oldest first, each as it stood when its counts were last brought up to date, with the clock then.
     open: VecDeque<(Outcome, u64)>,
@@ -116,6 +116,13 @@ pub struct Scorecard {
     /// The bids that are not in yet, counted from the first that was ever placed.
     unpaid: Vec<usize>,
     pub tally: Tally,
+}
+
+/// It leaves out the clock, which a restart sets back, so two cards with the same facts show the same.
+impl std::fmt::Debug for Scorecard {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.debug_list().entries(self.open()).entry(&self.tally).finish()
+    }
 }
 
 impl Outcome {

@@ -16,12 +16,14 @@ const STYLE: &str = "text/css; charset=utf-8";
 /// Swagger UI sets styles inline. Nothing may come from another origin.
 const POLICY: &str = "default-src 'self'; img-src 'self' data:; style-src 'self' 'unsafe-inline'; base-uri 'none'";
 
-const FILES: [(&str, &str, &str); 10] = [
+const FILES: [(&str, &str, &str); 12] = [
     ("/", HTML, include_str!("assets/index.html")),
     ("/docs", HTML, include_str!("assets/docs.html")),
     ("/assets/docs.js", SCRIPT, include_str!("assets/docs.js")),
     ("/assets/app.js", SCRIPT, include_str!("assets/app.js")),
     ("/assets/chart.js", SCRIPT, include_str!("assets/chart.js")),
+    ("/assets/costs.js", SCRIPT, include_str!("assets/costs.js")),
+    ("/assets/nav.js", SCRIPT, include_str!("assets/nav.js")),
     ("/assets/dom.js", SCRIPT, include_str!("assets/dom.js")),
     ("/assets/format.js", SCRIPT, include_str!("assets/format.js")),
     ("/assets/panels.js", SCRIPT, include_str!("assets/panels.js")),

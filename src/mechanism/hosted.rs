@@ -14,7 +14,8 @@ pub enum MarketKind {
 }
 
 /// The chains whose nodes and wallets speak one protocol.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, utoipa::ToSchema)]
+#[serde(rename_all = "kebab-case")]
 pub enum Family {
     Evm,
     Fuel,

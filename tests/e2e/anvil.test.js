@@ -1,11 +1,13 @@
 // feecast behind a real node, and in front of real wallet libraries.
 
 import assert from "node:assert/strict";
+import { readFileSync } from "node:fs";
 import { test } from "node:test";
 
 import { JsonRpcProvider } from "ethers";
 import { createPublicClient, createWalletClient, defineChain, http, parseGwei, toHex } from "viem";
-import { foundry } from "viem/chains";
+import { base, foundry } from "viem/chains";
+import { estimateL1Fee, serializeTransaction } from "viem/op-stack";
 
 import { eventually, feecast, freePort, run } from "./support.js";
 
@@ -123,4 +125,41 @@ test("in overfull blocks, the priority bid is mined next and a bid at the floor 
   const { transactions } = await anvil.client.getBlock();
   assert.equal(transactions.length, TRANSFERS_PER_BLOCK);
   assert.deepEqual([transactions.includes(advised), transactions.includes(atTheFloor)], [true, false]);
+});
+
+test("the loop of docs/wallets.md plans, sends, and replaces a transaction that is really stuck", async (t) => {
+  const { anvil, service } = await start(t);
+  await anvil.rpc("evm_mine");
+  await mineAsForetold(anvil, service, [5, 5, 5]);
+  const source = readFileSync("docs/wallets.md", "utf8").match(/```js\n(async function sendWithin[^]*?)```/)[1];
+  const sendWithin = new Function("FEECAST", `${source}; return sendWithin;`)(service.url);
+
+  const [wallet, sent] = [createWalletClient({ chain: foundry, account: anvil.accounts[50], transport: http(anvil.url) }), []];
+  const recording = { sendTransaction: async (request) => sent[sent.push(await wallet.sendTransaction(request)) - 1], account: wallet.account };
+  let blocks = 0;
+  const nextBlock = async () => {
+    // The base fee leaps over the first bid's cap.
+    if (blocks++ === 0) await anvil.rpc("anvil_setNextBlockBaseFeePerGas", toHex(parseGwei("30")));
+    await anvil.rpc("evm_mine");
+    await level(anvil, service);
+  };
+  await sendWithin(3600, { to: anvil.accounts[0], gas: 21_000n }, recording, anvil.client, nextBlock);
+
+  assert.equal(sent.length, 2);
+  assert.equal((await anvil.client.getTransactionReceipt({ hash: sent[1] })).status, "success");
+  assert.equal(await anvil.rpc("eth_getTransactionReceipt", sent[0]), null);
+});
+
+test("viem's estimateL1Fee works against it", async (t) => {
+  const service = await feecast(t, []);
+  const l1 = { formula: "jovian", baseFee: 1_055_991_687, blobBaseFee: 1, baseFeeScalar: 5227, blobBaseFeeScalar: 1_014_213 };
+  await service.post("/chains/base/blocks", { height: 1, used: 1, capacity: 30_000_000, price: 5e6, l1 });
+  const client = createPublicClient({ chain: base, transport: http(`${service.url}/chains/base/rpc`) });
+  const [to, data] = [`0x${"12".repeat(20)}`, toHex(Uint8Array.from({ length: 250 }, (_, index) => index))];
+
+  assert.equal(await estimateL1Fee(client, { account: to, to }), 8_831_469_618n);
+  const standIns = { chainId: base.id, type: "eip1559", nonce: 1, gas: 300_000n, maxFeePerGas: parseGwei("5"), maxPriorityFeePerGas: parseGwei("1") };
+  const body = JSON.stringify({ size: 21_000, unsignedTransaction: serializeTransaction({ ...standIns, to, data }) });
+  const { l1Fee } = await (await fetch(`${service.url}/chains/base/cost`, { method: "POST", body })).json();
+  assert.equal(await estimateL1Fee(client, { account: to, to, data }), BigInt(l1Fee));
 });

@@ -32,6 +32,9 @@ test("a posted block changes the page, and the page reconnects", async (t) => {
   await sees("#price", "10.13 gwei");
   await sees("#marks", "Stale");
   await sees("#accuracy", "hit 100% of 1");
+  await sees("#plan", "Send now");
+  await sees("#cost", "212,600 gwei");
+  await sees("nav a:first-of-type", "stale");
   await sees("#curl", `curl ${service.url}/chains/ethereum/estimate`);
   assert.deepEqual(faults, []);
 
@@ -47,7 +50,9 @@ test("every demo chain draws on a dark phone, reached by keyboard", async (t) =>
   const { page, faults, sees } = await open(t, service.url, { colorScheme: "dark", viewport: { width: 360, height: 740 } });
   await sees("#tiers", "Places");
   await page.getByRole("link", { name: "API" }).focus();
-  for (const { name } of (await service.get("/chains")).chains) {
+  const names = await page.locator("nav a span").allTextContents();
+  assert.deepEqual(names.toSorted(), (await service.get("/chains")).chains.map((chain) => chain.name).toSorted());
+  for (const name of names) {
     await page.keyboard.press("Tab");
     await page.keyboard.press("Enter");
     await page.getByRole("heading", { name, exact: true }).waitFor();
@@ -56,6 +61,22 @@ test("every demo chain draws on a dark phone, reached by keyboard", async (t) =>
     assert.ok(await page.evaluate(() => document.documentElement.scrollWidth <= innerWidth), name);
   }
   assert.equal(await page.evaluate(() => getComputedStyle(document.body).backgroundColor), "rgb(12, 16, 25)");
+  assert.deepEqual(faults, []);
+});
+
+test("a rollup shows its L1 fee, Ethereum its blob fee, and a guessed price its mark", async (t) => {
+  const service = await feecast(t, ["--demo"]);
+  const { page, faults, sees } = await open(t, service.url);
+  for (const [chain, selector, text] of [
+    ["base", "#cost", "L1 data, at most"],
+    ["ethereum", "#cost", "Max blob fee"],
+    ["scroll", "#cost", "Unknown"],
+    ["arbitrum", "#marks", "Price not exact"],
+    ["polygon", "#facts", "least tip 25 gwei (preset)"],
+  ]) {
+    await page.locator(`nav a[href="#${chain}"]`).click();
+    await sees(selector, text);
+  }
   assert.deepEqual(faults, []);
 });
 

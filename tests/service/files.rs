@@ -11,13 +11,13 @@ pub fn feed(server: &Server, file: &str) -> std::process::Command {
     feecast(&["feed", file, "--chain", "main", "--url", &server.url])
 }
 
-fn history(content: &[u8]) -> Value {
+pub fn history(content: &[u8]) -> Value {
     let (server, folder) = (Server::ethereum(), Folder::new());
     succeeds(&mut feed(&server, &folder.write("blocks", content)));
     server.get("/history").ok()
 }
 
-const CLEAN: &str = r#"{"height":100,"timestamp":1760717051,"used":30000000,"capacity":30000000,"price":"1234567890"}
+pub const CLEAN: &str = r#"{"height":100,"timestamp":1760717051,"used":30000000,"capacity":30000000,"price":"1234567890"}
 {"height":101,"timestamp":1760717063,"used":7500000,"capacity":30000000,"price":"1388888876"}
 "#;
 

@@ -2,6 +2,7 @@
 
 use serde_json::{Value, json};
 
+use crate::costs::{get_l1_fee, oracle};
 use crate::files::feed;
 use crate::lab::{assert_honeymoon, result};
 use crate::support::blocks::{block, with};
@@ -77,6 +78,10 @@ fn the_buckets_keep_their_promise_and_beat_alloy() {
         assert!((figure("alloy", "hitRate") - alloys_rate).abs() < 0.002, "{preset}");
         assert!(figure("priority", "hitRate") >= 0.93 && figure("normal", "hitRate") >= 0.93, "{preset}");
         assert!(figure("normal", "overpayment") < real(&alloy_in_a_minute["overpayment"]), "{preset}");
+        let baseline = results
+            .iter()
+            .find(|it| it["strategy"] == "baseline" && it["withinBlocks"] == alloy_in_a_minute["withinBlocks"]);
+        assert!(figure("normal", "overpayment") < real(&baseline.unwrap()["overpayment"]), "{preset}");
         assert!(figure("priority", "maxCap") <= 1.35, "{preset}");
         assert!((figure("quote at alloy's hit rate", "hitRate") - alloys_rate).abs() <= 0.02, "{preset}");
         assert!(figure("quote at alloy's hit rate", "overpayment") <= figure("alloy", "overpayment"), "{preset}");
@@ -85,11 +90,16 @@ fn the_buckets_keep_their_promise_and_beat_alloy() {
 
 #[test]
 #[ignore = "needs recorded data"]
-fn the_patient_bucket_saves_over_two_weeks() {
+fn the_patient_bucket_and_the_plan_save_over_two_weeks() {
     let report = backtest("ethereum-100k.jsonl.gz", "ethereum");
     let patient = result(&report, "patient");
     assert!((0.88..=0.92).contains(&real(&patient["hitRate"])), "{patient}");
     assert!(real(&patient["medianSaving"]) >= 0.11 && real(&patient["totalSaving"]) >= 0.045, "{patient}");
+    let hour = &report["plan"]["deadlines"][2];
+    assert!(
+        real(&hour["totalSaving"]) >= 0.14 && real(&hour["meanSaving"]) >= 0.06 && real(&hour["worstRatio"]) <= 2.25,
+        "{hour}"
+    );
 }
 
 #[test]
@@ -100,7 +110,9 @@ fn files_as_people_saved_them_get_the_right_result() {
             .output()
             .map(|output| [output.stdout, output.stderr].concat())
     };
-    let cases: [(&str, &[&str]); 5] = [
+    let cases: [(&str, &[&str]); 7] = [
+        ("polars_blocks.parquet", &["Fed 7162 blocks", "drift 0"]),
+        ("columnar_fee_history.json", &["Fed 200 blocks", "nominal"]),
         ("ethereum-etl_blocks.csv", &["Fed 30 blocks", "drift 0"]),
         ("web3py_blocks_excerpt.json", &["Fed ", "drift 0"]),
         ("no-base-fee.csv", &["error", "starting price"]),
@@ -184,4 +196,56 @@ fn the_honeymoon_experiment_matches_the_java_evaluator_on_the_papers_curve() {
         (0.484, 0.132),
     ];
     assert_honeymoon(&["--input", &data("honeymoon/honeymoon_rebuilt_13025550_13026450.csv")], table);
+}
+
+#[test]
+#[ignore = "needs recorded data"]
+fn polygons_target_in_percent_replays_within_the_rounding_of_nominal_gas() {
+    let (server, blocks) = (Server::with_chain(json!({"preset": "polygon"})), read("blocks/polygon-2026-02-p50.jsonl"));
+    for [block, next] in blocks.lines().map(parse).collect::<Vec<_>>().array_windows() {
+        let (ours, real) = (amount(&server.post("/blocks", block).ok()["price"]), amount(&next["price"]));
+        assert!(ours.abs_diff(real) <= real / 1_000_000_000, "{ours} for {next}");
+    }
+}
+
+#[test]
+#[ignore = "needs recorded data"]
+fn every_next_blob_fee_is_exact() {
+    for file in ["../blobs/prague-spike-2025-10-30.jsonl.gz", "../blobs/after-bpo2-2026-01-29.jsonl"] {
+        let blobs = &backtest(file, "ethereum")["blobs"];
+        assert!(blobs["drift"] == 0 && real(&blobs["buckets"][0]["samples"]) > 900.0, "{blobs}");
+    }
+}
+
+#[test]
+#[ignore = "needs recorded data"]
+fn every_op_stack_fee_from_ecotone_on_agrees_to_the_wei() {
+    let (server, mut checked) = (Server::with_chain(json!({"preset": "optimism"})), 0);
+    let cases = read("rollups/op-l1-fees.jsonl");
+    let cases = cases.lines().map(parse).filter(|case| case["fork"] != "bedrock" && case["fork"] != "regolith");
+    for (height, case) in (1..).zip(cases) {
+        let mut l1 = json!({"formula": case["fork"], "baseFee": case["l1BaseFee"]});
+        for key in ["blobBaseFee", "baseFeeScalar", "blobBaseFeeScalar", "operatorFeeScalar", "operatorFeeConstant"] {
+            l1[key] = case.get(key).cloned().unwrap_or(0.into());
+        }
+        server.feed(&[with(block(height, 10), json!({"price": 7, "l1": l1}))]);
+        let cost =
+            |more| server.post("/cost", with(json!({"size": case.get("gasUsed").unwrap_or(&json!(0))}), more)).ok();
+        let reply = match (case["method"].as_str(), case["raw"].as_str(), case["fastLzSize"].as_u64()) {
+            (Some("getL1Fee"), Some(raw), _) => json!({"l1Fee": oracle(&server, &get_l1_fee(raw))["result"]}),
+            (Some(_), ..) => {
+                json!({"l1Fee": oracle(&server, &format!("0xf1c7a58b{:064x}", amount(&case["size"])))["result"]})
+            }
+            (None, Some(raw), _) => cost(json!({"transaction": raw})),
+            // The size whose bound is this compressed length.
+            (None, None, length) => {
+                cost(json!({"bytes": (0..).find(|bytes: &u64| Some(bytes + bytes.div_ceil(32)) >= length)}))
+            }
+        };
+        for key in ["l1Fee", "operatorFee"].into_iter().filter(|key| !case[key].is_null()) {
+            assert_eq!(amount(&reply[key]), amount(&case[key]), "{key} of {}", case["source"]);
+        }
+        checked += 1;
+    }
+    assert!(checked >= 25, "{checked}");
 }

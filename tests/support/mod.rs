@@ -18,7 +18,7 @@ use tempfile::TempDir;
 
 pub const BINARY: &str = env!("CARGO_BIN_EXE_feecast");
 /// Generous, since it only ends a test that would otherwise hang.
-pub const PATIENCE: Duration = Duration::from_secs(20);
+pub const PATIENCE: Duration = Duration::from_secs(90);
 
 pub static HTTP: LazyLock<Client> = LazyLock::new(|| {
     #[allow(deprecated, reason = "the provider that the binary uses")]

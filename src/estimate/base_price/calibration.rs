@@ -86,24 +86,41 @@ impl Track {
     }
 
     /// The ease first sets the draws that a window is worth. Once those are down to one, as the next
-    /// block's always are, it sets the miss rate. Neither rises with the confidence.
+    /// block's always are, it sets the miss rate.
+    fn probed(&self, index: usize) -> Trust {
+        let (promised, factor) = (1.0 - PROBED[index], self.eases[index] * f64::from(self.blocks));
+        if self.blocks > 1 && factor >= 1.0 {
+            return Trust { miss_rate: promised, draws: factor, shortfall: 0.0 };
+        }
+        let is_pushed = factor * factor < TIGHTEST;
+        let shortfall = if is_pushed { (2.0 * factor.ln() / TIGHTEST.ln() - 1.0).min(1.0) } else { 0.0 };
+        Trust { miss_rate: (promised * factor).min(0.75), draws: 1.0, shortfall }
+    }
+
+    /// It never asks for more than a higher confidence does.
     pub fn trust(&self, confidence: f64) -> Trust {
-        let probed = |index: usize| match self.eases[index] * f64::from(self.blocks) {
-            draws if self.blocks > 1 && draws >= 1.0 => (1.0 - PROBED[index], draws),
-            factor => (((1.0 - PROBED[index]) * factor).min(0.75), 1.0),
-        };
-        let looser = |a: (f64, f64), b: (f64, f64)| (a.0.max(b.0), a.1.max(b.1));
         let index = PROBED.partition_point(|probed| *probed < confidence).clamp(1, PROBED.len() - 1);
-        let upper = (index..PROBED.len()).map(probed).fold((0.0, 1.0), looser);
-        let lower = looser(upper, probed(index - 1));
+        let below = |higher: Trust, index: usize| self.probed(index).no_dearer_than(higher);
+        let upper = (index..PROBED.len() - 1).rev().fold(self.probed(PROBED.len() - 1), below);
+        let lower = below(upper, index - 1);
         let share = ((confidence - PROBED[index - 1]) / (PROBED[index] - PROBED[index - 1])).clamp(0.0, 1.0);
         let between = |lower: f64, upper: f64| lower + (upper - lower) * share;
-        let (miss_rate, draws) = (between(lower.0, upper.0), between(lower.1, upper.1));
-        let shortfall = match miss_rate / (1.0 - confidence) {
-            factor if factor * factor < TIGHTEST => (2.0 * factor.ln() / TIGHTEST.ln() - 1.0).min(1.0),
-            _ => 0.0,
-        };
-        Trust { miss_rate, draws, shortfall }
+        Trust {
+            miss_rate: between(lower.miss_rate, upper.miss_rate),
+            draws: between(lower.draws, upper.draws),
+            shortfall: between(lower.shortfall, upper.shortfall),
+        }
+    }
+}
+
+impl Trust {
+    /// A tip falls while draws / miss rate² does, so the draws may rise only so far as keeps that falling
+    /// all the way between the two.
+    fn no_dearer_than(self, higher: Self) -> Self {
+        let miss_rate = self.miss_rate.max(higher.miss_rate);
+        let most_draws = higher.draws * (2.0 * miss_rate / higher.miss_rate - 1.0);
+        let draws = self.draws.min(most_draws).max(higher.draws);
+        Self { miss_rate, draws, shortfall: self.shortfall.min(higher.shortfall) }
     }
 }
 

@@ -129,7 +129,7 @@ impl Evidence {
 
     /// A single price tips less as the base price rises, and more as it falls. This is the markup on the
     /// base price at a window's start that would have got in within `blocks` as often as `tip` did.
-    pub fn markup_like(&self, tip: u64, blocks: u32) -> Option<u64> {
+    pub fn markup_like(&self, tip: u64, blocks: u32) -> u64 {
         let past = self.newest(MARKUP_BLOCKS);
         let width = (blocks as usize).min(past.len() / 4).max(1);
         let clears = |since: &mut usize, block: &Observation| {
@@ -139,7 +139,7 @@ impl Evidence {
         let hits = past.iter().scan(width, clears).skip(width - 1).filter(|hit| *hit).count();
         let mut markups = window_minima(past.iter().map(Observation::entry_price).collect(), width);
         markups.iter_mut().zip(past).for_each(|(markup, first)| *markup = markup.saturating_sub(first.price));
-        Some(*markups.select_nth_unstable(hits.checked_sub(1)?).1)
+        if markups.is_empty() { tip } else { *markups.select_nth_unstable(hits.saturating_sub(1)).1 }
     }
 
     /// The factor by which the price has lately grown over `blocks` blocks, at the share `level`.

@@ -76,12 +76,20 @@ impl<'a> Tipster<'a> {
         self.by_horizon(horizon, blocks, confidence).max(later).min(sooner)
     }
 
-    /// The markup of a bid of one price. It never passes the next block's tip, which meets any deadline.
-    pub fn markup(&self, tip: u64, promise: Promise) -> u64 {
-        match self.by_horizon(0, 1, promise.confidence) {
-            enough if enough <= tip => tip,
-            enough => self.memory.evidence.markup_like(tip, promise.blocks).map_or(enough, |it| it.clamp(tip, enough)),
+    /// The markup of a bid of one price. Like the tip, it never passes that of a sooner deadline.
+    pub fn markup(&self, tip: u64, Promise { blocks, confidence }: Promise) -> u64 {
+        let next_block = self.by_horizon(0, 1, confidence);
+        if next_block <= tip {
+            return tip;
         }
+        let like = |tip: u64, horizon: usize| self.memory.evidence.markup_like(tip, HORIZONS[horizon].max(2)).max(tip);
+        let mut least = like(tip, horizon_of(blocks)).min(next_block);
+        for horizon in (0..horizon_of(blocks)).rev() {
+            let last_tip = || self.tip(Promise { blocks: HORIZONS[horizon + 1] - 1, confidence });
+            let Some(sooner) = (least > tip).then(last_tip).filter(|sooner| *sooner < least) else { break };
+            least = least.min(like(sooner, horizon));
+        }
+        least
     }
 
     pub fn probes(&self, horizon: usize) -> [Probe; PROBED.len()] {

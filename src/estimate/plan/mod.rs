@@ -31,6 +31,10 @@ const TEACHING_OPEN: u32 = 4;
 const LEAST_BLOCKS: u64 = 512;
 /// The share of its error that one whole wait takes out of a regression.
 const LEARNING_RATE: f64 = 0.002;
+/// A second regression learns at this rate. It takes over on a chain that is unlike the prior's, which shows
+/// in its squared error being less by the margin.
+const QUICK_RATE: f64 = 0.1;
+const QUICK_MARGIN: f64 = 0.1;
 /// Waiting is advised while its recent saving is so many standard errors above 0, over about so many waits.
 const LEAST_ERRORS: f64 = 2.0;
 const REMEMBERED_WAITS: f64 = 200.0;
@@ -136,29 +140,44 @@ impl Prospects {
     }
 }
 
+/// What a chain has added to a wait's prior.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+struct Regression {
+    shift: Features,
+    /// A fading sum over whole waits.
+    squared_error: f64,
+}
+
 /// One length of wait, as this chain has taught it.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 struct Lesson {
-    /// Each was made to wait at first. Its note is the trend then, and whether we would have waited.
-    orders: Orders<(Trend, bool)>,
-    /// From the prior.
-    shift: Features,
+    /// The slow one, and the quick one.
+    regressions: [Regression; 2],
     /// Fading sums over whole waits: of 1, of the saving, of its square, and of the features' square.
     sums: [f64; 4],
 }
 
 impl Lesson {
-    fn learn(sums: &mut [f64; 4], shift: &mut Features, prior: &Weights, index: usize, order: &Order<(Trend, bool)>) {
+    fn learn(&mut self, prior: &Weights, index: usize, order: &Order<(Trend, bool)>) {
         let (features, saving) = (order.note.0.features(order.reference), (1.0 - order.ratio()).max(-1.5));
         let (share, weight) = (1.0 / f64::from(TEACHING_OPEN.min(1 << index)), trend::weight(&features));
         let (taken, size) = (if order.note.1 { saving } else { 0.0 }, weight * dot(&features, &features));
-        for (sum, value) in sums.iter_mut().zip([1.0, taken, taken * taken, size]) {
-            *sum += share * (value - *sum / REMEMBERED_WAITS);
-        }
+        let fade = |sum: &mut f64, value: f64| *sum += share * (value - *sum / REMEMBERED_WAITS);
+        self.sums.iter_mut().zip([1.0, taken, taken * taken, size]).for_each(|(sum, value)| fade(sum, value));
         // Normalised least mean squares, by the usual size of the features, or by these if they are far larger.
-        let error = saving - dot(&prior[index], &features) - dot(shift, &features);
-        let step = share * LEARNING_RATE * weight * error / (sums[3] / sums[0]).max(size / 20.0).max(1e-12);
-        shift.iter_mut().zip(features).for_each(|(shift, feature)| *shift += step * feature);
+        let scale = share * weight / (self.sums[3] / self.sums[0]).max(size / 20.0).max(1e-12);
+        let unexplained = saving - dot(&prior[index], &features);
+        for (Regression { shift, squared_error }, rate) in self.regressions.iter_mut().zip([LEARNING_RATE, QUICK_RATE])
+        {
+            let error = unexplained - dot(shift, &features);
+            fade(squared_error, weight * error * error);
+            shift.iter_mut().zip(features).for_each(|(shift, feature)| *shift += rate * scale * error * feature);
+        }
+    }
+
+    fn shift(&self) -> &Features {
+        let [slow, quick] = &self.regressions;
+        if quick.squared_error < (1.0 - QUICK_MARGIN) * slow.squared_error { &quick.shift } else { &slow.shift }
     }
 
     fn has_been_paying(&self) -> bool {
@@ -172,6 +191,8 @@ pub struct Planner {
     of_blobs: bool,
     trend: Trend,
     lessons: [Lesson; WAITS],
+    /// For each wait. Each was made to wait at first; its note is the trend then, and whether we would have.
+    orders: [Orders<(Trend, bool)>; WAITS],
     trials: [PlanTrial; SCORED_SECONDS.len()],
 }
 
@@ -191,7 +212,7 @@ impl Planner {
 
     pub fn prospects(&self, price: u64) -> Prospects {
         let (features, prior) = (self.trend.features(price), self.prior());
-        let saving = |index: usize| dot(&prior[index], &features) + dot(&self.lessons[index].shift, &features);
+        let saving = |index: usize| dot(&prior[index], &features) + dot(self.lessons[index].shift(), &features);
         let paying = self.lessons.iter().rev().fold(0, |bits, lesson| bits << 1 | u16::from(lesson.has_been_paying()));
         Prospects {
             savings: std::array::from_fn(saving),
@@ -207,9 +228,9 @@ impl Planner {
             trial.step(&prospects, price, policy.blocks_in(seconds), SCORED_OPEN);
         }
         let trusting = Prospects { proven: u16::MAX >> (16 - WAITS), ..prospects };
-        for (index, Lesson { orders, shift, sums }) in self.lessons.iter_mut().enumerate() {
+        for (index, (lesson, orders)) in self.lessons.iter_mut().zip(&mut self.orders).enumerate() {
             let waits = |question| trusting.advise(question).waits();
-            orders.step(price, waits, |order| Lesson::learn(sums, shift, prior, index, &order));
+            orders.step(price, waits, |order| lesson.learn(prior, index, &order));
             if price > 0 && orders.is_due(1 << index, TEACHING_OPEN) {
                 orders.open(price, 1 << index, (self.trend, trusting.savings[index] >= LEAST_SAVING));
             }

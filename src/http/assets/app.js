@@ -1,12 +1,14 @@
 // Keeps the page live: the list of chains, and the stream of the one that is chosen.
 
+import { PLAN_SECONDS, TRANSFER, showCost, showPlan } from "./costs.js";
 import { byId, element } from "./dom.js";
 import { amount, count, duration } from "./format.js";
+import { showNav } from "./nav.js";
 import { figure, showAccuracy, showBuckets, showCurve, showHistory, showSeen, showTiers } from "./panels.js";
 
 /**
  * @typedef {import("./panels.js").Estimate} Estimate
- * @typedef {{ name: string, mechanism: string, blockTime: number, height: number | null, stale: boolean }} Chain
+ * @typedef {import("./nav.js").Chain} Chain
  */
 
 const RETRY_MS = 2000;
@@ -22,12 +24,30 @@ const PRICE_NAMES = { tiered: "Cheapest tier", kaspa: "Least feerate", acp77: "R
 /** @param {number} ms */
 const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
-/** @param {string} path */
-async function get(path) {
+/**
+ * @param {string} path
+ * @param {object} [body] For a read that is a POST.
+ */
+async function get(path, body) {
   // A cached reply could be older than the event that prompted the request.
-  const response = await fetch(path, { cache: "no-store" });
+  const response = await fetch(path, { cache: "no-store", ...(body && { method: "POST", body: JSON.stringify(body) }) });
   if (!response.ok) throw new Error(`${path} answered ${response.status}`);
   return response.json();
+}
+
+/**
+ * Those that bind, with where each comes from.
+ * @param {Estimate} estimate
+ */
+function floors({ floors, unit }) {
+  if (!floors) return [];
+  const { tip, price, marginPercent } = floors;
+  const all = [
+    { ...tip, words: `least tip ${amount(tip.value, unit).join(" ")}` },
+    { ...price, words: `least price ${amount(price.value, unit).join(" ")}` },
+    { ...marginPercent, words: `margin ${marginPercent.value}%` },
+  ];
+  return all.filter(({ value }) => value !== "0").map(({ words, source }) => `${words} (${source})`);
 }
 
 /** One chain on the page, until it is closed. */
@@ -87,6 +107,8 @@ class Watch {
       [this.connection === "lost", "bad", "Reconnecting"],
       [estimate?.stale, "bad", "Stale"],
       [estimate?.simulated, "warning", "Simulated"],
+      [estimate?.priceExact === false, "warning", "Price not exact"],
+      [estimate?.floors?.tip.source === "unknown", "warning", "Least tip unknown"],
       [estimate?.thinEvidence, "warning", "Thin evidence"],
     ];
     const shown = marks.filter(([applies]) => applies).map(([, tone, label]) => element("span", `mark tone-${tone}`, label));
@@ -97,7 +119,7 @@ class Watch {
     document.title = `${name} · feecast`;
     document.body.classList.toggle("stale", !live);
     byId("name").textContent = name;
-    byId("facts").textContent = [mechanism, `${duration(blockTime)} blocks`, ...(estimate ? [place] : [])].join(" · ");
+    byId("facts").textContent = [mechanism, `${duration(blockTime)} blocks`, ...(estimate ? [place, ...floors(estimate)] : [])].join(" · ");
     const priceName = element("p", "quiet", PRICE_NAMES[mechanism] ?? "Next base price");
     byId("price").replaceChildren(...(estimate ? [priceName, figure(amount(estimate.price, estimate.unit))] : []));
     byId("panels").hidden = !estimate;
@@ -121,23 +143,28 @@ class Watch {
   }
 
   async showDetails() {
-    const { mechanism, blockTime } = this.chain;
+    const { mechanism, family, blockTime } = this.chain;
     const hasForecast = !["tiered", "kaspa"].includes(mechanism);
     const spread = Array.from({ length: CURVE_POINTS }, (_, index) => (3600 / blockTime) ** (index / (CURVE_POINTS - 1)));
     const deadlines = [...new Set(spread.map((blocks) => Math.max(1, Math.round(blocks)) * blockTime))];
-    const [history, accuracy, tiers, forecasts, quotes] = await Promise.all([
+    const [history, accuracy, tiers, forecasts, quotes, plan, cost] = await Promise.all([
       get(`${this.base}/history?blocks=${HISTORY_BLOCKS}`),
       get(`${this.base}/accuracy`),
       mechanism === "tiered" ? get(`${this.base}/tiers`) : { tiers: [] },
       Promise.all((hasForecast ? FORECAST_BLOCKS : []).map((blocks) => get(`${this.base}/forecast?blocks=${blocks}`))),
       Promise.all(deadlines.map((seconds) => get(`${this.base}/quote?within=${seconds}`))),
+      hasForecast ? get(`${this.base}/plan?within=${PLAN_SECONDS}`) : undefined,
+      family === "evm" ? get(`${this.base}/cost`, TRANSFER) : undefined,
     ]);
+    const blobs = accuracy.blobs && (await get(`${this.base}/estimate?blobs=1`).catch(() => undefined));
     const estimate = this.seen.at(-1);
     if (this.closed || !estimate) return;
     if (mechanism === "kaspa") showSeen(this.seen);
     else showHistory(estimate, history.blocks, forecasts);
     showCurve(estimate, quotes.map((quote) => quote.bucket));
     showAccuracy(accuracy.buckets);
+    showPlan(plan, accuracy.plan ?? []);
+    showCost(cost, blobs);
     showTiers(tiers.tiers, estimate.unit);
   }
 }
@@ -155,24 +182,15 @@ function showChains() {
   const chosen = named(location.hash.slice(1)) ?? named(watch?.chain.name) ?? withData ?? named(defaultChain) ?? chains[0];
   if (!chosen) return;
 
-  // Links are kept and not rebuilt, so that the keyboard's focus stays on them.
-  const nav = byId("chains");
-  while (nav.children.length > chains.length) nav.lastElementChild?.remove();
-  chains.forEach((chain, index) => {
-    const link = nav.children[index] ?? nav.appendChild(element("a", "", element("i", ""), element("span", "")));
-    const [tone, condition] = chain.height === null ? ["quiet", "no data"] : chain.stale ? ["bad", "stale"] : ["good", "live"];
-    link.setAttribute("href", `#${chain.name}`);
-    link.setAttribute("title", condition);
-    link.setAttribute("aria-current", chain === chosen ? "page" : "false");
-    link.children[0].className = `dot tone-${tone}`;
-    link.children[1].textContent = chain.name;
-  });
+  showNav(chains, chosen);
   if (watch?.chain.name !== chosen.name || watch.chain.mechanism !== chosen.mechanism) {
     watch?.close();
-    for (const id of ["history", "usage", "curve", "accuracy", "tiers"]) byId(id).replaceChildren();
+    for (const id of ["history", "usage", "curve", "accuracy", "tiers", "plan", "cost"]) byId(id).replaceChildren();
     watch = new Watch(chosen);
-    nav.querySelector('[aria-current="page"]')?.scrollIntoView({ block: "nearest", inline: "center" });
+    byId("chains").querySelector('[aria-current="page"]')?.scrollIntoView({ block: "nearest", inline: "center" });
   }
+  // The block time may have been learned since.
+  watch.chain = chosen;
 }
 
 addEventListener("hashchange", showChains);

@@ -8,8 +8,10 @@ import { amount, count, duration, number, percent, scaleFor } from "./format.js"
  * @typedef {import("./chart.js").Point} Point
  * @typedef {import("./chart.js").Layer} Layer
  * @typedef {{ feerate: number, estimatedSeconds: number, withinSeconds: number, withinBlocks: number,
- *   confidence?: number, maxFee?: string, tip?: string, tier?: number, belowPrice?: boolean }} Bucket
+ *   confidence?: number, maxFee?: string, tip?: string, tier?: number, belowPrice?: boolean, belowConfidence?: boolean }} Bucket
+ * @typedef {{ value: string, source: string }} Floor
  * @typedef {{ height: number, unit: string, price: string, stale: boolean, simulated: boolean, samples: number,
+ *   priceExact: boolean, floors?: { tip: Floor, price: Floor, marginPercent: Floor },
  *   thinEvidence: boolean, priorityBucket: Bucket, normalBuckets: Bucket[], lowBuckets: Bucket[] }} Estimate
  * @typedef {{ height: number, price: string, fullness: number | null, tierPrices?: number[],
  *   advised: { priority: { feerate: number } } }} PastBlock
@@ -48,7 +50,8 @@ function bucketCard(title, bucket, unit) {
   if (bucket.tier !== undefined) facts.push(["Tier", String(bucket.tier)]);
   const list = facts.map(([term, value]) => element("div", "", element("dt", "", term), element("dd", "", value)));
   const parts = [element("h2", "", title), figure(amount(bucket.feerate, unit)), element("p", "quiet", promise)];
-  return element("article", `card bucket tone-${title.toLowerCase()}`, ...parts, element("dl", "", ...list));
+  if (bucket.belowConfidence) parts.push(element("p", "short", "No tier in time is as sure as was asked"));
+  return element("article", `card bucket tone-${title.toLowerCase()}`, ...parts, element("dl", "facts", ...list));
 }
 
 /** @param {Estimate} estimate */
@@ -169,9 +172,9 @@ export function showCurve(estimate, quotes) {
   /** @type {(bucket: Bucket) => Point} */
   const point = (bucket) => [Math.log(bucket.withinSeconds), bucket.feerate];
   const [points, patient] = [quotes.map(point), estimate.lowBuckets.filter((bucket) => bucket.belowPrice).map(point)];
-  const confidence = quotes[0].confidence;
+  const confidence = quotes[0].tier === undefined && quotes[0].confidence;
   /** @type {[string, string][]} */
-  const key = [["normal", `${name}, ${confidence ? `at ${percent(confidence)}` : "by mean wait"}`], ["patient", "Patient bid"]];
+  const key = [["normal", `${name}, ${confidence ? `at ${percent(confidence)}` : "in the cheapest sure tier"}`], ["patient", "Patient bid"]];
   legend("curve-legend", key.slice(0, 1 + patient.length));
   const labelled = quotes.filter((_, index) => index % 2 === (quotes.length - 1) % 2 || byId("curve").clientWidth > 420);
   draw(byId("curve"), {

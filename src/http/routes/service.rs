@@ -12,6 +12,7 @@ use crate::http::App;
 use crate::http::extract::Query;
 use crate::http::problem::Code;
 use crate::http::reply::{self, Reply};
+use crate::mechanism::Family;
 use crate::service::{LiveChain, now_ms};
 use crate::units::Height;
 
@@ -26,12 +27,14 @@ struct Chains<'a> {
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 #[schema(examples(json!({
-    "name": "ethereum", "mechanism": "eip1559", "chainId": 1, "unit": "wei/gas", "blockTime": 12, "height": 23598757,
+    "name": "ethereum", "mechanism": "eip1559", "family": "evm", "chainId": 1, "unit": "wei/gas", "blockTime": 12, "height": 23598757,
     "stale": false, "simulated": false, "nodeUp": true, "nodeInUse": 0, "storageUp": true
 })))]
 struct ChainSummary<'a> {
     name: &'a str,
     mechanism: &'static str,
+    /// The protocol that its nodes and wallets speak; null if it has none.
+    family: Option<Family>,
     chain_id: Option<u64>,
     unit: &'a str,
     block_time: f64,
@@ -53,6 +56,7 @@ impl<'a> ChainSummary<'a> {
         Self {
             name: &spec.name,
             mechanism: published.as_ref().map_or(spec.mechanism(), |published| published.view.mechanism()),
+            family: spec.profile().family,
             chain_id: spec.chain_id,
             unit: &spec.unit,
             block_time: chain.policy().block_time,

@@ -53,22 +53,23 @@ impl<'a> BlobSchedule<'a> {
     }
 
     /// A block with no time takes the newest fork.
-    pub fn at(&self, seconds: Option<u64>) -> Option<&'a BlobFork> {
+    fn in_force(&self, seconds: Option<u64>) -> Option<&'a BlobFork> {
         let has_begun = |fork: &&BlobFork| seconds.is_none_or(|seconds| fork.from <= seconds);
-        self.told
-            .iter()
-            .rfind(has_begun)
-            .or_else(|| self.configured.iter().rfind(has_begun))
-            .filter(|fork| fork.max > 0)
+        self.told.iter().rfind(has_begun).or_else(|| self.configured.iter().rfind(has_begun))
+    }
+
+    /// The fork in force, if it has room for a blob.
+    pub fn at(&self, seconds: Option<u64>) -> Option<&'a BlobFork> {
+        self.in_force(seconds).filter(|fork| fork.max > 0)
     }
 
     pub fn fee(&self, block: &Block) -> Option<u64> {
         let excess = block.excess_blob_gas?.0;
-        Some(self.at(block.seconds())?.fee(excess))
+        Some(self.in_force(block.seconds())?.fee(excess))
     }
 
     pub fn fullness(&self, block: &Block) -> Option<f64> {
-        Some(self.at(block.seconds())?.fullness(block.blob_gas_used?.0))
+        Some(self.in_force(block.seconds())?.fullness(block.blob_gas_used?.0))
     }
 
     pub fn has_no_blobs(&self, block: &Block) -> bool {

@@ -38,8 +38,8 @@ fn blob_history(view: &View, records: &[&Record]) -> Option<(Vec<u64>, Vec<f64>)
         (schedule, block) => schedule.fee(block).zip(schedule.fullness(block)),
     };
     let (mut fees, ratios): (Vec<u64>, Vec<f64>) = records.iter().map(known).collect::<Option<_>>()?;
-    let has_no_blobs = view.spec.blobs(&last.block).has_no_blobs(&last.block);
-    fees.push(if has_no_blobs { 0 } else { last.next_blobs(&view.spec, &view.policy)?.fee() });
+    let has_room = view.spec.blobs(&last.block).at(last.block.seconds()).is_some();
+    fees.push(if has_room { last.next_blobs(&view.spec, &view.policy)?.fee() } else { *fees.last()? });
     Some((fees, ratios))
 }
 
