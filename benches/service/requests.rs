@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use serde_json::json;
 
 use crate::harness::{Rival, fed, next_height, print_ratio, race, recycled_blocks, wrk};
-use crate::support::{Folder, HTTP, Reply, Server};
+use crate::support::{Folder, HTTP, Reply};
 
 pub fn estimate() {
     let (server, folder) = (fed(), Folder::new());
@@ -56,15 +56,11 @@ pub fn rpc() {
     for url in [&anvil.url, &format!("{}/rpc", server.url)] {
         assert!(Reply::of(HTTP.post(url).json(&call)).ok()["result"]["reward"][9].is_array());
     }
-    let measure = |server: &Server| {
-        let (rpc, quote) = (format!("{}/rpc", server.url), format!("{}/quote?within=60&confidence=0.9", server.url));
-        race([&|| wrk(&anvil.url, Some(&call)), &|| wrk(&rpc, Some(&call)), &|| wrk(&quote, None)])
-    };
-    for (case, server) in [("remembered", server), ("computed each time", with_full_memos())] {
-        let [baseline, history, quote] = measure(&server);
-        print_ratio(&format!("eth_feeHistory, {case}"), history, "anvil's", baseline);
-        print_ratio(&format!("GET /quote, {case}"), quote, "anvil's eth_feeHistory", baseline);
-    }
+    let (rpc, quote) = (format!("{}/rpc", server.url), format!("{}/quote?within=60&confidence=0.9", server.url));
+    let [baseline, history, quote] =
+        race([&|| wrk(&anvil.url, Some(&call)), &|| wrk(&rpc, Some(&call)), &|| wrk(&quote, None)]);
+    print_ratio("eth_feeHistory", history, "anvil's", baseline);
+    print_ratio("GET /quote", quote, "anvil's eth_feeHistory", baseline);
 }
 
 pub fn advice() {
@@ -84,14 +80,4 @@ pub fn advice() {
     for (route, load) in [("GET /plan", plan), ("GET /replace", replace), ("POST /cost", cost)] {
         print_ratio(route, load, "GET /estimate", baseline);
     }
-}
-
-/// Other questions have taken all the room that the view has for answers.
-fn with_full_memos() -> Server {
-    let server = fed();
-    for count in 1..=100 {
-        server.get(&format!("/quote?within={count}")).ok();
-        server.rpc("eth_feeHistory", json!([count % 20, "latest", [count]]));
-    }
-    server
 }

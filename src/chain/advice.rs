@@ -4,7 +4,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::estimate::{Bid, Bucket, Feerate};
-use crate::units::{Price, Wide};
+use crate::units::{Price, Wide, saturate};
 
 /// One bucket, as history keeps it.
 #[derive(Clone, Copy, Debug, Default, Serialize, ToSchema)]
@@ -28,20 +28,36 @@ impl Advice {
 }
 
 /// Four buckets' advice in half the room of an array, since every kept block has it.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct PackedAdvice {
     feerates: [Feerate; 4],
-    /// The caps and the tips. A chain's buckets all have them, or none has.
-    bids: Option<([u128; 4], [u64; 4])>,
+    bids: Bids,
+}
+
+/// A chain's buckets all have a cap and a tip, or none has.
+#[derive(Clone, Debug)]
+enum Bids {
+    None,
+    Narrow([(u64, u64); 4]),
+    Wide(Box<[Bid; 4]>),
 }
 
 impl PackedAdvice {
     /// Priority, normal, low and patient.
-    pub fn unpack(self) -> [Advice; 4] {
+    pub fn bids(&self) -> [Option<Bid>; 4] {
+        match &self.bids {
+            Bids::None => [None; 4],
+            Bids::Narrow(bids) => bids.map(|(max_fee, tip)| Some(Bid { max_fee: max_fee.into(), tip })),
+            Bids::Wide(bids) => bids.map(Some),
+        }
+    }
+
+    pub fn unpack(&self) -> [Advice; 4] {
+        let bids = self.bids();
         std::array::from_fn(|index| Advice {
             feerate: self.feerates[index],
-            max_fee: self.bids.map(|(caps, _)| Wide(caps[index])),
-            tip: self.bids.map(|(_, tips)| Price(tips[index])),
+            max_fee: bids[index].map(|bid| Wide(bid.max_fee)),
+            tip: bids[index].map(|bid| Price(bid.tip)),
         })
     }
 }
@@ -49,12 +65,12 @@ impl PackedAdvice {
 impl From<[Advice; 4]> for PackedAdvice {
     fn from(advice: [Advice; 4]) -> Self {
         let bids = match advice.map(|advice| advice.bid()) {
-            [Some(priority), Some(normal), Some(low), Some(patient)] => Some([priority, normal, low, patient]),
-            _ => None,
+            [Some(priority), Some(normal), Some(low), Some(patient)] => match [priority, normal, low, patient] {
+                bids if bids.iter().any(|bid| bid.max_fee > u64::MAX.into()) => Bids::Wide(Box::new(bids)),
+                bids => Bids::Narrow(bids.map(|bid| (saturate(bid.max_fee), bid.tip))),
+            },
+            _ => Bids::None,
         };
-        Self {
-            feerates: advice.map(|advice| advice.feerate),
-            bids: bids.map(|bids| (bids.map(|bid| bid.max_fee), bids.map(|bid| bid.tip))),
-        }
+        Self { feerates: advice.map(|advice| advice.feerate), bids }
     }
 }

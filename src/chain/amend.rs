@@ -64,7 +64,7 @@ impl Regime {
     /// Another mechanism, just before `next`. Its own price anchors it best.
     pub fn switched_for(next: &Block, head: Option<&Record>, params: &AnyParams) -> Result<Self, Refusal> {
         let from_head = head.filter(|_| next.price.is_none());
-        match from_head.and_then(|head| Self::switched_after(&head.block, head.price, params)) {
+        match from_head.and_then(|head| Self::switched_after(&head.block.whole(), head.price, params)) {
             Some(regime) => Ok(regime),
             None => Ok(Self::new(params.anchor(next)?, params)),
         }

@@ -82,7 +82,7 @@ impl Step {
     }
 
     pub fn height(&self) -> Option<Height> {
-        self.record().map(|record| record.block.height)
+        self.record().map(|record| record.block.height())
     }
 
     pub fn notice(&self) -> Option<&Notice> {

@@ -6,6 +6,7 @@ mod amend;
 mod commit;
 mod error;
 mod event;
+mod kept;
 mod placement;
 mod receipts;
 mod rewind;
@@ -125,7 +126,7 @@ impl Chain {
         for edit in &commit.edits {
             match edit {
                 Edit::Step(step) if let Some(record) = step.record() => {
-                    self.pulse.note_block(&record.block, commit.at_ms)
+                    self.pulse.note_block(&record.block.whole(), commit.at_ms)
                 }
                 Edit::Step(_) if !self.takes_blocks() => self.pulse.event_at_ms = Some(commit.at_ms),
                 _ => {}
@@ -256,7 +257,8 @@ impl Chain {
 
     /// See [`Regime::amended`].
     fn amendment(&self, state: &State, params: &AnyParams) -> Result<Option<Regime>, Refusal> {
-        let newest = state.head().map(|head| (&*head.block, head.price));
+        let head = state.head().map(|head| (head.block.whole(), head.price));
+        let newest = head.as_ref().map(|(block, price)| (&**block, *price));
         state.regime.amended(params, newest, || {
             let (rule_before, notices_after) = self.rewind.rule_before(state.height)?;
             Some(Head { block: newest?.0, rule_before, notices_after })

@@ -20,8 +20,8 @@ fn is_same_block(known: &Block, posted: &Block) -> bool {
 pub fn place(block: &Block, state: &State, rewind: &Rewind) -> Result<Placement, ChainError> {
     let after_gap = block.notes().after_gap;
     let parent =
-        state.record_before(block.height).filter(|parent| after_gap || parent.block.height + 1 == block.height);
-    let parent_hash = parent.and_then(|parent| parent.block.hash.as_deref());
+        state.record_before(block.height).filter(|parent| after_gap || parent.block.height() + 1 == block.height);
+    let parent_hash = parent.and_then(|parent| parent.block.extras().hash.as_deref());
     let claimed_parent = block.parent_hash.as_deref();
     if block.height > state.height {
         let expected = state.height + 1;
@@ -33,7 +33,8 @@ pub fn place(block: &Block, state: &State, rewind: &Rewind) -> Result<Placement,
             _ => Ok(Placement::Next),
         };
     }
-    let known = state.record(block.height).map(|record| &*record.block);
+    let known = state.record(block.height).map(|record| record.block.whole());
+    let known = known.as_deref();
     if known.is_none() && state.record_before(block.height).is_none() {
         return Err(ChainError::Conflict(format!(
             "`height`: the chain is at {} and keeps no block this old to compare; post the next one, or add ?resync=true",
@@ -50,7 +51,7 @@ pub fn place(block: &Block, state: &State, rewind: &Rewind) -> Result<Placement,
             "`height`: the chain has another block here; a reorg needs a new `hash` and the `parentHash` of our block before it, or add ?resync=true to start afresh".into(),
         ));
     }
-    if !rewind.reaches(known.or(parent.map(|parent| &*parent.block)).map_or(block.height, |kept| kept.height)) {
+    if !rewind.reaches(parent.filter(|_| known.is_none()).map_or(block.height, |parent| parent.block.height())) {
         return Err(ChainError::Conflict(format!(
             "`height`: a reorg from {} is too deep to unwind; add ?resync=true to start afresh",
             state.height

@@ -82,7 +82,7 @@ impl Rewind {
             match &step.action {
                 _ if step.height() == Some(height) => break,
                 Action::Block { after: Some(regime), .. } => rule = Some(regime.rule.clone()),
-                Action::Block { record, .. } => drop(rule.as_mut()?.advance(&record.block).ok()?),
+                Action::Block { record, .. } => drop(rule.as_mut()?.advance(&record.block.whole()).ok()?),
                 Action::Notice(notice) => rule.as_mut()?.take(notice).ok()?,
             }
         }

@@ -74,6 +74,6 @@ impl Chain {
 
     pub fn forks_to_come(&self) -> impl Iterator<Item = Activation> {
         let head = self.state().and_then(State::head);
-        self.spec.schedule.forks().filter(move |fork| head.is_some_and(|head| fork.lies_after(&head.block)))
+        self.spec.schedule.forks().filter(move |fork| head.is_some_and(|head| fork.lies_after(&head.block.whole())))
     }
 }

@@ -6,6 +6,7 @@ use imbl::Vector;
 
 use super::advice::{Advice, PackedAdvice};
 use super::amend::Head;
+use super::kept::Kept;
 use super::{Action, ChainSpec, Regime, Step, Terms};
 use crate::estimate::price_record::PriceRecord;
 use crate::estimate::{BucketName, Estimator, Observation, Offer, Policy, Sale, Scoreboard, Scoring};
@@ -24,7 +25,7 @@ const DOUBT_BLOCKS: u32 = 8;
 /// A block, with what we made of it.
 #[derive(Debug)]
 pub struct Record {
-    pub block: Arc<Block>,
+    pub block: Kept,
     /// The base price that it charged, and the one that the rule gave it; 0 where there is none.
     pub price: Price,
     pub computed: Price,
@@ -43,8 +44,12 @@ impl Record {
         Applied { computed: self.computed, charged: self.price, fullness: self.fullness }
     }
 
+    pub fn blob_fee(&self, spec: &ChainSpec) -> Option<u64> {
+        spec.blobs(self.block.extras()).fee(self.block.extras())
+    }
+
     pub fn next_blobs<'a>(&'a self, spec: &'a ChainSpec, policy: &Policy) -> Option<NextBlobs<'a>> {
-        spec.blobs(&self.block).after(&self.block, self.price.0, policy.block_time)
+        spec.blobs(self.block.extras()).after(self.block.extras(), self.price.0, policy.block_time)
     }
 
     pub fn observation(&self) -> Observation {
@@ -82,10 +87,10 @@ impl State {
 
     /// Where a block at this height is kept, or would be.
     fn index_of(&self, height: Height) -> Result<usize, usize> {
-        let age = self.height.checked_sub(height).and_then(|age| usize::try_from(age).ok());
-        match age.and_then(|age| self.history.len().checked_sub(age)?.checked_sub(1)) {
-            Some(index) if self.history[index].block.height == height => Ok(index),
-            _ => self.history.binary_search_by(|record| record.block.height.cmp(&height)),
+        let age = self.height.checked_sub(height).ok_or(self.history.len())?;
+        match usize::try_from(age).ok().and_then(|age| self.history.len().checked_sub(age)?.checked_sub(1)) {
+            Some(index) if self.history[index].block.height() == height => Ok(index),
+            _ => self.history.binary_search_by(|record| record.block.height().cmp(&height)),
         }
     }
 
@@ -113,7 +118,7 @@ impl State {
     /// The configured terms of the next block, if it comes on time.
     pub fn terms<'a>(&self, spec: &'a ChainSpec) -> &'a Terms {
         match self.head() {
-            Some(head) => spec.schedule.after(&head.block),
+            Some(head) => spec.schedule.after(&head.block.whole()),
             None => spec.initial_terms(self.height),
         }
     }
@@ -169,7 +174,7 @@ impl State {
         let buckets = offer.buckets(&self.estimator, &policy);
         let (scoring, sales) = on_sale.unwrap_or_else(|| (Scoring::deadlines_of(&buckets), Box::default()));
         let record = Arc::new(Record {
-            block,
+            block: block.into(),
             price: applied.charged,
             computed: applied.computed,
             clearing_tip: Price(observation.clearing_tip),
@@ -188,8 +193,10 @@ impl State {
         if misses & 1 == 0 || (misses & ((1 << DOUBT_BLOCKS) - 1)).count_ones() < 2 {
             return None;
         }
-        let earlier = self.history.iter().rev().take(u32::BITS as usize).map(|record| &*record.block);
-        let (rule, misses) = rule.infer(configured, &std::iter::once(newest).chain(earlier).collect::<Vec<_>>())?;
+        let earlier = self.history.iter().rev().take(u32::BITS as usize).map(|record| record.block.shared());
+        let earlier: Vec<Arc<Block>> = earlier.collect();
+        let recent: Vec<&Block> = std::iter::once(newest).chain(earlier.iter().map(Arc::as_ref)).collect();
+        let (rule, misses) = rule.infer(configured, &recent)?;
         Some(Regime { rule, configured: configured.clone(), misses })
     }
 
@@ -199,9 +206,10 @@ impl State {
             Action::Notice(notice) => return self.regime.rule.take(notice),
             Action::Block { record, scoring, after } => (record, scoring, after),
         };
-        self.regime.rule.advance(&record.block)?;
+        let block = record.block.whole();
+        self.regime.rule.advance(&block)?;
         let policy = reread(&mut self.estimator, record, spec);
-        self.take_in(&record.block, &record.observation(), &policy);
+        self.take_in(&block, &record.observation(), &policy);
         if let Some(regime) = after {
             self.regime = Regime::clone(regime);
         }
@@ -220,9 +228,9 @@ impl State {
 
     fn keep(&mut self, record: Arc<Record>, scoring: Scoring, spec: &ChainSpec, policy: &Policy) {
         foresee(&mut self.estimator, &record, self.regime.rule.market().base_price(), spec, policy);
-        self.scores.enter(scoring, record.advice.unpack().map(|advice| advice.bid()));
-        self.height = record.block.height;
-        self.has_had_l1 |= record.block.l1.is_some();
+        self.scores.enter(scoring, record.advice.bids());
+        self.height = record.block.height();
+        self.has_had_l1 |= record.block.extras().l1.is_some();
         self.history.push_back(record);
         if self.history.len() > HISTORY_BLOCKS {
             self.history.pop_front();
@@ -231,7 +239,7 @@ impl State {
 
     /// Derives the estimator afresh: from the thinned record up to the oldest kept block, then block by block.
     pub fn rebuild_estimator(&mut self, spec: &ChainSpec) {
-        let oldest = self.history.front().map_or(0, |record| record.block.height);
+        let oldest = self.history.front().map_or(0, |record| record.block.height());
         let spans: Vec<_> = self.prices.spans().take_while(|span| span.height < oldest).collect();
         self.estimator = Estimator::after(spans.iter().copied(), &self.terms(spec).policy);
         let last_price = self.regime.rule.market().base_price();
@@ -247,8 +255,9 @@ impl State {
 
 /// Shows the estimator a kept block, whose recorded reading stands. Returns the policy after it.
 fn reread(estimator: &mut Estimator, record: &Record, spec: &ChainSpec) -> Policy {
-    estimator.read(&record.block, &record.applied(), &record.sales, &spec.schedule.of(&record.block).policy);
-    estimator.refine(&spec.schedule.after(&record.block).policy)
+    let block = record.block.whole();
+    estimator.read(&block, &record.applied(), &record.sales, &spec.schedule.of(&block).policy);
+    estimator.refine(&spec.schedule.after(&block).policy)
 }
 
 /// Shows the estimator the prices that follow a kept block.
@@ -256,8 +265,8 @@ fn foresee(estimator: &mut Estimator, record: &Record, next_price: Option<Price>
     if let Some(Price(price)) = next_price {
         estimator.planner.see(price, policy);
     }
-    if let Some((next, charged)) = record.next_blobs(spec, policy).zip(spec.blobs(&record.block).fee(&record.block)) {
-        let bids = record.advice.unpack().map(|advice| advice.bid());
+    if let Some((next, charged)) = record.next_blobs(spec, policy).zip(record.blob_fee(spec)) {
+        let bids = record.advice.bids();
         estimator.blobs.get_or_insert_default().see(&record.observation(), charged, bids, next, policy);
     }
 }

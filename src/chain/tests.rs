@@ -55,7 +55,8 @@ fn chain(settings: Value) -> Chain {
 
 /// The next block, with the fields of every mechanism.
 fn block(chain: &Chain, draw: &Draw, first_price: u64, branch: &str) -> Event {
-    let head = chain.state().and_then(|state| state.head()).map(|head| &head.block);
+    let head = chain.state().and_then(|state| state.head()).map(|head| head.block.shared());
+    let head = head.as_ref();
     let (height, time) = head.map_or((1, 0), |head| (head.height + 1, head.timestamp_ms.unwrap() + draw.gap_ms));
     let used = 20_000 * draw.percent_full;
     let mut block = json!({

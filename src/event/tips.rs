@@ -134,7 +134,7 @@ impl<'de> Deserialize<'de> for Tips {
 #[derive(Clone, Debug, PartialEq)]
 pub struct TipPercentiles {
     percents: Arc<Vec<f64>>,
-    tips: Box<[Price]>,
+    tips: Arc<[Price]>,
 }
 
 /// A feed lists the same percentiles in every block, so blocks share the list.
@@ -194,7 +194,7 @@ impl TipPercentiles {
 
 impl Serialize for TipPercentiles {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_map(self.percents.iter().map(f64::to_string).zip(&self.tips))
+        serializer.collect_map(self.percents.iter().map(f64::to_string).zip(self.tips.iter()))
     }
 }
 

@@ -65,28 +65,36 @@ fn require_host<A: Future<Output = Response>>(
     std::future::ready(problem.into_response()).right_future()
 }
 
-async fn catch_panic<A: Future<Output = Response>>(request: Request, next: impl FnOnce(Request) -> A) -> Response {
-    let outcome = AssertUnwindSafe(async { next(request).await }).catch_unwind().await;
-    outcome.unwrap_or_else(|_| Code::Internal.because("the request met a bug; the log has more").into_response())
+fn catch_panic<A: Future<Output = Response>>(
+    request: Request,
+    next: impl FnOnce(Request) -> A,
+) -> impl Future<Output = Response> {
+    let apology = |_| Code::Internal.because("the request met a bug; the log has more").into_response();
+    match std::panic::catch_unwind(AssertUnwindSafe(|| next(request))) {
+        Ok(answer) => AssertUnwindSafe(answer).catch_unwind().map(move |it| it.unwrap_or_else(apology)).left_future(),
+        Err(panic) => std::future::ready(apology(panic)).right_future(),
+    }
 }
 
 /// Gives the request an id, metrics and a log line.
-async fn observe<A: Future<Output = Response>>(
+fn observe<A: Future<Output = Response>>(
     app: &App,
     request: Request,
     next: impl FnOnce(Request) -> A,
-) -> Response {
+) -> impl Future<Output = Response> {
     let started = Instant::now();
     let (id, route) = (request_id(request.headers()), app.metrics.route(request.uri().path()));
-    let logged = tracing::enabled!(tracing::Level::DEBUG).then(|| (request.method().clone(), request.uri().clone()));
-    let mut response = next(request).await;
-    let (status, elapsed) = (response.status(), started.elapsed());
-    app.metrics.record(route, status, elapsed);
-    if let Some((method, uri)) = logged {
-        tracing::debug!(id = id.to_str().ok(), %method, path = uri.path(), status = status.as_u16(), ?elapsed, "request");
-    }
-    response.headers_mut().insert(REQUEST_ID, id);
-    response
+    let logged =
+        tracing::enabled!(tracing::Level::DEBUG).then(|| Box::new((request.method().clone(), request.uri().clone())));
+    next(request).map(move |mut response| {
+        let (status, elapsed) = (response.status(), started.elapsed());
+        app.metrics.record(route, status, elapsed);
+        if let Some((method, uri)) = logged.as_deref() {
+            tracing::debug!(id = id.to_str().ok(), %method, path = uri.path(), status = status.as_u16(), ?elapsed, "request");
+        }
+        response.headers_mut().insert(REQUEST_ID, id);
+        response
+    })
 }
 
 /// The caller's id if it is plain and short, else one of ours.

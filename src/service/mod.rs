@@ -1,7 +1,6 @@
 //! The running chains. Each has one writer; readers take an immutable view and never wait.
 
 mod live;
-mod memo;
 mod published;
 mod writer;
 

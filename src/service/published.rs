@@ -2,11 +2,8 @@ use std::hash::{DefaultHasher, Hasher};
 use std::sync::OnceLock;
 
 use bytes::Bytes;
-use serde_json::value::RawValue;
 
-use super::memo::Memo;
 use crate::chain::{Estimate, View};
-use crate::estimate::Bucket;
 
 /// An estimate as JSON, with a quoted tag of its content.
 pub struct Encoded {
@@ -28,24 +25,11 @@ pub struct Published {
     pub view: View,
     fresh: Encoded,
     stale: OnceLock<Encoded>,
-    quotes: Memo<(f64, f64, bool), Bucket>,
-    /// By the text of the parameters: the result, and how many numbers it holds.
-    pub fee_histories: Memo<Box<str>, (Box<RawValue>, usize)>,
 }
 
 impl Published {
     pub fn new(view: View) -> Self {
-        let (stale, quotes, fee_histories) = Default::default();
-        Self { fresh: Encoded::new(&view.estimate), stale, quotes, fee_histories, view }
-    }
-
-    pub fn quote(&self, seconds: f64, confidence: f64, patient: bool) -> Bucket {
-        let question = (seconds, confidence, patient);
-        self.quotes.recall(&question).cloned().unwrap_or_else(|| {
-            let bucket = self.view.quote(seconds, confidence, patient);
-            self.quotes.keep(|| (question, bucket.clone()));
-            bucket
-        })
+        Self { fresh: Encoded::new(&view.estimate), stale: OnceLock::new(), view }
     }
 
     pub fn encoded(&self, stale: bool) -> &Encoded {

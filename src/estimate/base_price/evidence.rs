@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::series::{quantile, rank, real_quantile, window_minima};
+use super::derived::Derived;
+use super::series::{quantile, rank, real_quantile};
 use crate::estimate::Observation;
 
 pub const CAPACITY: usize = 512;
@@ -14,8 +15,6 @@ const NEGLIGIBLE_SHARE: f64 = 0.002;
 const STAKE_SHARE: f64 = 0.0075;
 const LEVEL_BLOCKS: f64 = 256.0;
 const STAKE_BLOCKS: f64 = 1500.0;
-/// A single price is judged on so many of the newest blocks.
-const MARKUP_BLOCKS: usize = 256;
 
 /// A block's clearing tip, the level of the block before it, and its serial number, which wraps.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -50,6 +49,8 @@ pub struct Evidence {
     level: f32,
     moments: [Fading; 2],
     log_stake: Fading,
+    #[serde(skip)]
+    pub(super) derived: Derived,
 }
 
 impl Evidence {
@@ -114,6 +115,7 @@ impl Evidence {
         let index = self.by_tip.partition_point(|sample| sample.0 <= block.clearing_tip);
         self.by_tip.insert(index, Sample(block.clearing_tip, before, self.serial));
         self.blocks.push(block);
+        self.derived = Derived::default();
 
         self.moments[0].add(level, LEVEL_BLOCKS);
         self.moments[1].add(level * level, LEVEL_BLOCKS);
@@ -125,21 +127,6 @@ impl Evidence {
     pub fn recent_spread(&self) -> u64 {
         let mut tips: Vec<u64> = self.newest(RECENT).iter().map(|block| block.clearing_tip).collect();
         quantile(&mut tips, 0.75).unwrap_or(0) - quantile(&mut tips, 0.25).unwrap_or(0)
-    }
-
-    /// A single price tips less as the base price rises, and more as it falls. This is the markup on the
-    /// base price at a window's start that would have got in within `blocks` as often as `tip` did.
-    pub fn markup_like(&self, tip: u64, blocks: u32) -> u64 {
-        let past = self.newest(MARKUP_BLOCKS);
-        let width = (blocks as usize).min(past.len() / 4).max(1);
-        let clears = |since: &mut usize, block: &Observation| {
-            *since = if block.clearing_tip <= tip { 0 } else { *since + 1 };
-            Some(*since < width)
-        };
-        let hits = past.iter().scan(width, clears).skip(width - 1).filter(|hit| *hit).count();
-        let mut markups = window_minima(past.iter().map(Observation::entry_price).collect(), width);
-        markups.iter_mut().zip(past).for_each(|(markup, first)| *markup = markup.saturating_sub(first.price));
-        if markups.is_empty() { tip } else { *markups.select_nth_unstable(hits.saturating_sub(1)).1 }
     }
 
     /// The factor by which the price has lately grown over `blocks` blocks, at the share `level`.

@@ -2,6 +2,7 @@
 //! blocks that it cleared, each weighted by how recent it is and how like the present its parent was.
 //! A deadline is worth k independent draws, so b misses it with chance (1 − F(b))^k.
 
+use std::ops::Range;
 use std::sync::LazyLock;
 
 use super::evidence::{CAPACITY, Evidence, Sample};
@@ -39,20 +40,25 @@ pub struct Aim {
 pub struct Ladder<'a> {
     samples: &'a [Sample],
     /// The weight of all up to each sample.
-    weights: Vec<f32>,
+    weights: &'a [f32],
 }
 
 impl<'a> Ladder<'a> {
     pub fn new(evidence: &'a Evidence, horizon: usize) -> Self {
+        let weights = evidence.derived.weights[horizon].get_or_init(|| Self::weights(evidence, horizon));
+        Self { samples: evidence.by_tip(), weights }
+    }
+
+    fn weights(evidence: &Evidence, horizon: usize) -> Vec<f32> {
         let (samples, recency, level) = (evidence.by_tip(), recency(horizon), evidence.level());
         let likeness = (LIKENESS / f64::from(HORIZONS[horizon]) / (evidence.level_variance() + LEAST_VARIANCE)) as f32;
         let weight = |sample: &Sample| recency[evidence.age(sample)] / (1.0 + likeness * (sample.1 - level).powi(2));
         let mut total = 0.0;
-        let running = |weight: f32| {
+        let running = move |weight: f32| {
             total += weight;
             total
         };
-        Self { samples, weights: samples.iter().map(weight).map(running).collect() }
+        samples.iter().map(weight).map(running).collect()
     }
 
     fn total(&self) -> f32 {
@@ -75,17 +81,23 @@ impl<'a> Ladder<'a> {
         let (total, draws) = (self.total(), aim.draws as f32);
         let power = |base: f32, exponent: f32| if exponent == 1.0 { base } else { base.powf(exponent) };
         let least_weight = total * (1.0 - power(((MOST_RISK * aim.miss_rate) as f32).min(1.0), draws.recip()));
-        let (mut index, mut best) = (self.weights.partition_point(|weight| *weight < least_weight), (f64::INFINITY, 0));
-        while let Some(tip) = self.samples.get(index).map(|sample| sample.0).filter(|tip| (*tip as f64) < best.0) {
-            index += 1;
-            if self.samples.get(index).is_some_and(|next| next.0 == tip) {
-                index += self.samples[index..].partition_point(|sample| sample.0 == tip);
-            }
-            let cost = tip as f64 + aim.penalty * f64::from(power(1.0 - self.weights[index - 1] / total, draws));
-            if cost < best.0 {
-                best = (cost, tip);
-            }
-        }
+        let loss = |index: usize| aim.penalty * f64::from(power(1.0 - self.weights[index] / total, draws));
+        let Some(top) = self.samples.len().checked_sub(1) else { return 0 };
+        let mut best = (self.samples[top].0 as f64, self.samples[top].0);
+        self.search(self.weights.partition_point(|weight| *weight < least_weight)..top, 0.0, &loss, &mut best);
         best.1
+    }
+
+    /// Branch and bound: no rung of a range costs less than the lowest one's tip and the loss at the rung above it.
+    fn search(&self, mut rungs: Range<usize>, loss_above: f64, loss: &impl Fn(usize) -> f64, best: &mut (f64, u64)) {
+        while !rungs.is_empty() && self.samples[rungs.start].0 as f64 + loss_above < best.0 {
+            let middle = rungs.start + rungs.len() / 2;
+            let (tip, loss_here) = (self.samples[middle].0, loss(middle));
+            if tip as f64 + loss_here < best.0 {
+                *best = (tip as f64 + loss_here, tip);
+            }
+            self.search(rungs.start..middle, loss_here, loss, best);
+            rungs.start = middle + 1;
+        }
     }
 }

@@ -4,9 +4,11 @@
 
 mod adviser;
 mod calibration;
+mod derived;
 mod evidence;
 mod forecast;
 mod ladder;
+mod markup;
 mod outlook;
 mod patient;
 mod series;

@@ -13,6 +13,8 @@ const CAPACITY: usize = 24 * SPANS_IN_AN_HOUR as usize;
 /// A window is only as wide as leaves this many that do not overlap.
 const MIN_WINDOWS: usize = 4;
 const MIN_SPANS: usize = 8;
+/// Neighbouring windows say much the same, so a mean wait is of no more than so many.
+const MEAN_WINDOWS: usize = 128;
 /// Misses lower θ, and the bid aims at its miss rate times e^θ. Verdicts come too late to gamble on, so it only tightens.
 const STEP: f64 = 0.08;
 const TIGHTEST: f64 = -3.0;
@@ -128,13 +130,14 @@ impl Spans {
         let miss_rate = (1.0 - promise.confidence) * (self.theta + SLACK).min(0.0).exp();
         let ratio = real_quantile(&mut ratios, ((1.0 - miss_rate) * (1.0 + thinness)).min(1.0))?;
         // A window that never reached the ratio counts in full.
-        let waits = self.waits(ratio, width).map(|spans| spans.map_or(width as f64, |spans| spans as f64 + 0.5));
-        Some(Dip { ratio, mean_blocks: waits.sum::<f64>() / ratios.len() as f64 * self.blocks_each() as f64 })
+        let waits = self.waits(ratio, width, ratios.len().div_ceil(MEAN_WINDOWS));
+        let (count, spans) = (waits.len(), waits.map(|spans| spans.map_or(width as f64, |spans| spans as f64 + 0.5)));
+        Some(Dip { ratio, mean_blocks: spans.sum::<f64>() / count as f64 * self.blocks_each() as f64 })
     }
 
-    /// For each past window, the spans that passed before one reached `ratio` of the anchor.
-    fn waits(&self, ratio: f64, width: usize) -> impl ExactSizeIterator<Item = Option<usize>> {
-        self.closed.windows(width).map(move |window| {
+    /// For every `step`th past window, the spans that passed before one reached `ratio` of the anchor.
+    fn waits(&self, ratio: f64, width: usize, step: usize) -> impl ExactSizeIterator<Item = Option<usize>> {
+        self.closed.windows(width).step_by(step).map(move |window| {
             let limit = (window[0].anchor as f64 * ratio).ceil() as u64;
             window.iter().position(|span| span.least <= limit && span.least < u64::MAX)
         })
@@ -143,7 +146,7 @@ impl Spans {
     /// The chance that the price reaches `ratio` of the anchor, by the end of each coming span.
     pub fn chances(&self, ratio: f64, blocks: u32) -> Vec<f64> {
         let Some(width) = self.window(blocks) else { return Vec::new() };
-        let waits = self.waits(ratio, width);
+        let waits = self.waits(ratio, width, 1);
         let share = 1.0 / waits.len() as f64;
         let mut chances = vec![0.0; width];
         waits.flatten().for_each(|spans| chances[spans] += share);

@@ -16,15 +16,14 @@ pub fn real_quantile(values: &mut [f64], level: f64) -> Option<f64> {
 }
 
 /// The minimum of each full window of `width` values, by its first index. Each pass doubles the width.
-pub fn window_minima(mut values: Vec<u64>, width: usize) -> Vec<u64> {
-    let mut covered = 1;
+pub fn window_minima<T: Copy + PartialOrd>(mut values: Vec<T>, width: usize) -> Vec<T> {
+    let (mut covered, mut wider) = (1, Vec::with_capacity(values.len()));
     while covered < width {
         let shift = covered.min(width - covered);
-        let windows = values.len().saturating_sub(shift);
-        for index in 0..windows {
-            values[index] = values[index].min(values[index + shift]);
-        }
-        values.truncate(windows);
+        let later = values.get(shift..).unwrap_or_default();
+        wider.clear();
+        wider.extend(values.iter().zip(later).map(|(a, b)| if *b < *a { *b } else { *a }));
+        std::mem::swap(&mut values, &mut wider);
         covered += shift;
     }
     values

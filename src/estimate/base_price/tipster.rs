@@ -1,10 +1,11 @@
 //! The tip for a deadline, from the ladders and their record.
 
-use std::cell::OnceCell;
+use std::cell::Cell;
 
 use super::Memory;
 use super::calibration::{PROBED, Probe};
 use super::ladder::{Aim, HORIZONS, Ladder};
+use super::markup::markup_like;
 use crate::estimate::{Policy, Promise};
 
 /// A miss costs this · stake / miss rate², so that the risk taken is about the one aimed at.
@@ -19,7 +20,8 @@ pub struct Tipster<'a> {
     memory: &'a Memory,
     min_tip: u64,
     stake: f64,
-    ladders: [OnceCell<Ladder<'a>>; HORIZONS.len()],
+    /// Each horizon's tip, with the confidence that it was last asked for.
+    known: [Cell<Option<(f64, u64)>>; HORIZONS.len()],
 }
 
 /// The last horizon that is within a deadline.
@@ -33,11 +35,11 @@ fn power(blocks: f64) -> f64 {
 
 impl<'a> Tipster<'a> {
     pub fn new(memory: &'a Memory, policy: &Policy) -> Self {
-        Self { memory, min_tip: policy.min_tip(), stake: memory.evidence.stake(), ladders: Default::default() }
+        Self { memory, min_tip: policy.min_tip(), stake: memory.evidence.stake(), known: Default::default() }
     }
 
-    fn ladder(&self, horizon: usize) -> &Ladder<'a> {
-        self.ladders[horizon].get_or_init(|| Ladder::new(&self.memory.evidence, horizon))
+    fn ladder(&self, horizon: usize) -> Ladder<'a> {
+        Ladder::new(&self.memory.evidence, horizon)
     }
 
     /// Whether no past block needed more than the floor, so that there is nothing to weigh.
@@ -65,9 +67,16 @@ impl<'a> Tipster<'a> {
         tip.min(evidence.tip_ceiling()).saturating_add(lift).max(self.min_tip)
     }
 
+    fn at(&self, horizon: usize, confidence: f64) -> u64 {
+        let known = self.known[horizon].get().filter(|known| known.0 == confidence);
+        let tip = known.map_or_else(|| self.by_horizon(horizon, HORIZONS[horizon], confidence), |known| known.1);
+        self.known[horizon].set(Some((confidence, tip)));
+        tip
+    }
+
     /// It lies between the tips of the horizons on either side, and meets any shorter one's for less.
     pub fn tip(&self, Promise { blocks, confidence }: Promise) -> u64 {
-        let (horizon, at) = (horizon_of(blocks), |horizon| self.by_horizon(horizon, HORIZONS[horizon], confidence));
+        let (horizon, at) = (horizon_of(blocks), |horizon| self.at(horizon, confidence));
         let sooner = (0..=horizon).map(at).min().unwrap_or(self.min_tip);
         if blocks == HORIZONS[horizon] || sooner == self.min_tip {
             return sooner;
@@ -78,11 +87,11 @@ impl<'a> Tipster<'a> {
 
     /// The markup of a bid of one price. Like the tip, it never passes that of a sooner deadline.
     pub fn markup(&self, tip: u64, Promise { blocks, confidence }: Promise) -> u64 {
-        let next_block = self.by_horizon(0, 1, confidence);
+        let next_block = self.at(0, confidence);
         if next_block <= tip {
             return tip;
         }
-        let like = |tip: u64, horizon: usize| self.memory.evidence.markup_like(tip, HORIZONS[horizon].max(2)).max(tip);
+        let like = |tip: u64, horizon: usize| markup_like(&self.memory.evidence, tip, HORIZONS[horizon].max(2));
         let mut least = like(tip, horizon_of(blocks)).min(next_block);
         for horizon in (0..horizon_of(blocks)).rev() {
             let last_tip = || self.tip(Promise { blocks: HORIZONS[horizon + 1] - 1, confidence });

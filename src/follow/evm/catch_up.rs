@@ -49,7 +49,7 @@ impl Evm {
         feed: &Feed,
     ) -> Result<End, NodeError> {
         let ours = feed.state().filter(|_| start != Start::Afresh);
-        let last = ours.and_then(|state| Some(Block::clone(&state.record_before(from)?.block)));
+        let last = ours.and_then(|state| Some(state.record_before(from)?.block.whole().into_owned()));
         let (mut run, newest) = (Run { start, last, links_are_odd: false }, head.block.clone());
         // Only a head that comes next is taken at its word about its height.
         let mut head = Some(head).filter(|head| head.block.height == from && start == Start::Joined);

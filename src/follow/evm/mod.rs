@@ -61,7 +61,7 @@ pub struct Evm {
 
 /// Whether our block at that height is this one; unknown if we keep none.
 fn agrees(state: &State, block: &Block) -> Option<bool> {
-    let ours = &state.record(block.height)?.block;
+    let ours = state.record(block.height)?.block.whole();
     Some(ours.hash.as_ref().map_or(ours.used == block.used, |hash| block.hash.as_ref() == Some(hash)))
 }
 
@@ -217,7 +217,7 @@ impl Evm {
 
     /// The height after the last block that we share with the node, searching down from `top`.
     async fn find_fork(&mut self, state: &State, mut top: Height, feed: &Feed) -> Result<Option<Height>, NodeError> {
-        let oldest = state.history.front().map_or(state.height, |record| record.block.height);
+        let oldest = state.history.front().map_or(state.height, |record| record.block.height());
         let (deepest, mut width) = (state.height.saturating_sub(MAX_REORG_BLOCKS).max(oldest), 2);
         while top >= deepest {
             let bottom = top.saturating_sub(width - 1).max(deepest);
@@ -227,7 +227,7 @@ impl Evm {
             {
                 // A replacement must name its parent's hash, which a block that was fed may lack.
                 let joinable = shared.height == state.height
-                    || state.record(shared.height).is_some_and(|record| record.block.hash.is_some());
+                    || state.record(shared.height).is_some_and(|record| record.block.extras().hash.is_some());
                 return Ok(shared.height.checked_add(1).filter(|_| joinable));
             }
             let Some(below) = bottom.checked_sub(1) else { break };

@@ -96,7 +96,8 @@ pub async fn quote(State(app): State<Arc<App>>, uri: Uri) -> Reply {
     let within = required(query.real("within", 0.001..=MAX_DEADLINE_SECONDS)?, "within")?;
     let confidence = query.real("confidence", 0.5..=0.99)?.unwrap_or(0.95);
     let (patient, published) = (query.flag("patient")?, published(chain)?);
-    let (cargo, mut bucket) = (Cargo::asked(&published.view, &query)?, published.quote(within, confidence, patient));
+    let (cargo, mut bucket) =
+        (Cargo::asked(&published.view, &query)?, published.view.quote(within, confidence, patient));
     cargo.load(&mut bucket, &published.view);
     Ok(as_of(&published.view, Quote { blobs: cargo.blob_price(), bucket }))
 }

@@ -93,18 +93,18 @@ struct Advised {
 
 impl<'a> PastBlock<'a> {
     fn of(record: &'a Record) -> Self {
-        let (block, [priority, normal, low, patient]) = (&record.block, record.advice.unpack());
+        let (block, [priority, normal, low, patient]) = (record.block.whole(), record.advice.unpack());
         let cheapest_tier = record.sales.iter().map(|sale| sale.price).reduce(f64::min);
         Self {
             height: block.height,
             timestamp: block.seconds(),
-            hash: block.hash.as_deref(),
+            hash: record.block.extras().hash.as_deref(),
             price: cheapest_tier.map_or_else(|| record.price.to_string(), |price| price.to_string()),
             used: block.used,
             capacity: block.capacity,
             fullness: record.fullness,
             clearing_tip: record.clearing_tip,
-            tier_usage: block.tier_usage.as_deref(),
+            tier_usage: record.block.extras().tier_usage.as_deref(),
             tier_prices: cheapest_tier.map(|_| record.sales.iter().map(|sale| sale.price).collect()),
             advised: Advised { priority, normal, low, patient },
         }

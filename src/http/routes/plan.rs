@@ -137,7 +137,7 @@ pub async fn replace(State(app): State<Arc<App>>, uri: Uri) -> Reply {
     let blob_fees =
         |cap| Blobs::new(view, 1, Code::BadQuery).map(|it| (cap, it.fee(), max_blob_fee(it.next, promise.blocks)));
     let blob_fees = query.integer("maxBlobFee", u64::MAX)?.map(blob_fees).transpose()?;
-    let fresh = published.quote(policy.seconds(promise.blocks), promise.confidence, false);
+    let fresh = published.view.quote(policy.seconds(promise.blocks), promise.confidence, false);
     let replacement = view.offer.replace(&view.state.estimator, policy, Pending { max_fee, tip, blob_fees }, fresh);
     Ok(as_of(view, replacement.ok_or_else(nothing)?))
 }

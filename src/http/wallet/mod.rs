@@ -33,7 +33,10 @@ pub(super) async fn call_body(app: &App, body: Body) -> Result<Vec<u8>, Problem>
 }
 
 fn answer(chain: &LiveChain, value: &impl Serialize) -> Response {
-    let mut response = reply::json(value);
+    marked(chain, reply::json(value))
+}
+
+fn marked(chain: &LiveChain, mut response: Response) -> Response {
     if chain.spec.simulated {
         response.headers_mut().insert(SIMULATED, HeaderValue::from_static("true"));
     }

@@ -1,6 +1,6 @@
 //! Our buckets, the plain baseline and the peers, on the same blocks.
 
-use super::Moment;
+use super::Sight;
 use super::baseline::Baseline;
 use super::peers::{PEERS, Peers};
 use super::trial::{Fidelity, Score, Trial};
@@ -42,7 +42,7 @@ impl Trials {
 }
 
 impl Contest {
-    pub fn step(&mut self, &Moment { head, policy, scored, .. }: &Moment<'_>) {
+    pub fn step(&mut self, Sight { head, policy, scored }: &Sight) {
         let (seen, peer_bids) = (head.observation(), self.peers.bids(head));
         if seen.has_tips {
             self.baselines
@@ -50,9 +50,9 @@ impl Contest {
         }
         let baseline_bids =
             self.baselines.as_mut().map(|all| all.each_mut().map(|baseline| baseline.bid(&seen, policy)));
-        let Some(block) = &scored else { return };
+        let Some(block) = scored else { return };
         let trials = self.trials.get_or_insert_with(|| Trials::new(policy));
-        let ours = trials.ours.iter_mut().zip(head.advice.unpack().into_iter().filter_map(|advice| advice.bid()));
+        let ours = trials.ours.iter_mut().zip(head.advice.bids().into_iter().flatten());
         let peers = trials.peers.iter_mut().flat_map(|trials| trials.iter_mut().zip(peer_bids));
         let baselines = trials.baselines.iter_mut().zip(baseline_bids.into_iter().flatten());
         ours.chain(peers).chain(baselines).for_each(|(trial, bid)| trial.step(block, bid));

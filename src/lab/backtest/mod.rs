@@ -5,6 +5,7 @@ mod baseline;
 mod contest;
 mod peers;
 mod plans;
+mod relay;
 mod report;
 mod trial;
 
@@ -13,7 +14,8 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use contest::Contest;
-use plans::Plans;
+use plans::{Markets, Plans};
+use relay::relay;
 pub use report::Report;
 use trial::{Fidelity, Score, Trial};
 
@@ -49,7 +51,7 @@ pub fn run(spec: &ChainSpec, file: &BlockFile, percentiles: &[f64], warm_up: Opt
     if report.blocks_with_tips > 0 {
         let more = |(index, percentile): (usize, &f64)| {
             let replay = replay(*percentile);
-            let mut scores = if index == 0 { report.results.clone() } else { replay.contest(|_| ())?.0 };
+            let mut scores = if index == 0 { report.results.clone() } else { replay.contest(|_| (), |_, ()| ())?.0 };
             scores.extend(replay.quotes(&scores)?);
             Ok(scores)
         };
@@ -82,13 +84,19 @@ fn listed(asked: &[f64], opening: &[Block]) -> (Vec<f64>, Vec<String>) {
     (percentiles, notes)
 }
 
+/// A block, and the terms after it.
+#[derive(Clone)]
+struct Sight {
+    head: Arc<Record>,
+    policy: Policy,
+    /// The block, once the warm-up is over.
+    scored: Option<Observation>,
+}
+
 /// A chain just after a block.
 struct Moment<'a> {
     state: &'a State,
-    head: &'a Record,
-    policy: &'a Policy,
-    /// The block, once the warm-up is over.
-    scored: Option<Observation>,
+    sight: Sight,
 }
 
 struct Replay<'a> {
@@ -106,10 +114,10 @@ impl Replay<'_> {
                 return Err(format!("{gap}, and a back-test needs consecutive blocks"));
             }
             chain.apply(&Event::new(0, Change::blocks([block], false))).map_err(|error| error.to_string())?;
-            if let Some((state, head)) = chain.state().and_then(|state| Some((state, state.head()?))) {
+            if let Some((state, head)) = chain.state().and_then(|state| Some((state, state.history.back()?.clone()))) {
                 // A file without tips still shows what the price did, so every block is scored.
                 let scored = (count >= self.warm_up).then(|| Observation { supported: true, ..head.observation() });
-                after_block(&Moment { state, head, policy: &state.policy(&self.spec), scored });
+                after_block(&Moment { state, sight: Sight { head, policy: state.policy(&self.spec), scored } });
             }
             count += 1;
             Ok(())
@@ -123,22 +131,32 @@ impl Replay<'_> {
         Ok((chain, count))
     }
 
-    fn contest(&self, mut also: impl FnMut(&Moment<'_>)) -> Result<(Vec<Score>, Chain, usize), String> {
+    /// The chain runs on this thread, and what it `shows` is scored on another.
+    fn contest<T: Send>(
+        &self,
+        shows: impl Fn(&Moment<'_>) -> T,
+        mut also: impl FnMut(&Sight, T) + Send,
+    ) -> Result<(Vec<Score>, Chain, usize), String> {
         let mut contest = Contest::default();
-        let (chain, blocks) = self.each_block(|moment| {
-            contest.step(moment);
-            also(moment);
-        })?;
+        let score = |(sight, shown)| {
+            contest.step(&sight);
+            also(&sight, shown);
+        };
+        let (chain, blocks) =
+            relay(score, |pass| self.each_block(|moment| pass((moment.sight.clone(), shows(moment)))))?;
         Ok((contest.scores(), chain, blocks))
     }
 
     /// The buckets, their peers and the plans.
     fn first_report(&self) -> Result<Report, String> {
         let (mut plans, mut blocks_with_tips) = (Plans::default(), 0);
-        let (results, chain, blocks) = self.contest(|moment| {
-            blocks_with_tips += usize::from(moment.head.observation().has_tips);
-            plans.step(moment, &self.spec);
-        })?;
+        let (results, chain, blocks) = self.contest(
+            |moment| Markets::of(moment, &self.spec),
+            |sight, markets| {
+                blocks_with_tips += usize::from(sight.head.observation().has_tips);
+                plans.step(sight, &markets, &self.spec);
+            },
+        )?;
         let state = chain.state().ok_or("the file holds no blocks")?;
         let (plan, blobs) = plans.scores(state, &state.policy(&self.spec));
         let (chain, warm_up, notes) = (self.spec.name.clone(), self.warm_up, Vec::new());
@@ -151,8 +169,8 @@ impl Replay<'_> {
         let matched = alloy.map(|rate| (MATCHED_QUOTE, ((rate * 1000.0).round() / 1000.0).clamp(0.5, 0.99)));
         let (quotes, mut trials): (Vec<_>, Vec<Trial>) =
             (matched.into_iter().chain(CURVE.map(|it| (QUOTE, it))).collect(), Vec::new());
-        self.each_block(|&Moment { state, policy, scored, .. }| {
-            let Some(block) = &scored else { return };
+        self.each_block(|Moment { state, sight: Sight { policy, scored, .. } }| {
+            let Some(block) = scored else { return };
             if trials.is_empty() {
                 trials.extend(quotes.iter().map(|(name, confidence)| Trial::new(name, policy, 1, Some(*confidence))));
             }

@@ -117,7 +117,7 @@ impl Peers {
 
     /// The bids after a block. Every cap is on the last base fee, not the next.
     pub fn bids(&mut self, head: &Record) -> [Bid; PEERS.len()] {
-        let block = &head.block;
+        let block = head.block.whole();
         let gives = |percent: &f64| block.tip_percentiles.as_ref().is_some_and(|tips| tips.lists(*percent));
         let gives_all = block.tips.is_some() || block.used.is_some_and(|used| used.0 == 0);
         for (is_exact, peer) in self.is_exact.iter_mut().zip(&PEERS) {

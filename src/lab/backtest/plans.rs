@@ -2,11 +2,11 @@
 
 use serde::Serialize;
 
-use super::Moment;
+use super::{Moment, Sight};
 use crate::chain::{ChainSpec, State};
 use crate::estimate::Policy;
 use crate::estimate::blobs::BlobScore;
-use crate::estimate::plan::{PlanScore, PlanTrial, Planner};
+use crate::estimate::plan::{PlanScore, PlanTrial, Prospects};
 
 const DEADLINES: [f64; 4] = [60.0, 300.0, 3600.0, 21_600.0];
 const HOUR: usize = 2;
@@ -40,10 +40,9 @@ struct Trials {
 }
 
 impl Trials {
-    fn step(&mut self, planner: &Planner, price: u64, policy: &Policy) {
-        let prospects = planner.prospects(price);
+    fn step(&mut self, (price, prospects): &(u64, Prospects), policy: &Policy) {
         let trials = self.by_deadline.iter_mut().zip(DEADLINES).chain([(&mut self.fortnight.0, DEADLINES[HOUR])]);
-        trials.for_each(|(trial, seconds)| trial.step(&prospects, price, policy.blocks_in(seconds), OPEN_ORDERS));
+        trials.for_each(|(trial, seconds)| trial.step(prospects, *price, policy.blocks_in(seconds), OPEN_ORDERS));
         self.fortnight.1 += policy.block_time;
         if self.fortnight.1 >= FORTNIGHT {
             self.fortnights.extend(std::mem::take(&mut self.fortnight).0.score(policy, DEADLINES[HOUR]).total_saving);
@@ -64,17 +63,30 @@ pub struct Plans {
     blob_drift: u64,
 }
 
+/// The next block's base price and blob fee, each with what the plan expects of waiting.
+pub struct Markets {
+    gas: Option<(u64, Prospects)>,
+    blobs: Option<(u64, Prospects)>,
+}
+
+impl Markets {
+    pub fn of(Moment { state, sight }: &Moment<'_>, spec: &ChainSpec) -> Self {
+        let (price, estimator) = (state.regime.rule.market().base_price(), &state.estimator);
+        let blob_fee = sight.head.next_blobs(spec, &sight.policy).map(|next| next.fee());
+        Self {
+            gas: price.map(|price| (price.0, estimator.planner.prospects(price.0))),
+            blobs: blob_fee.zip(estimator.blobs.as_ref()).map(|(fee, memory)| (fee, memory.planner.prospects(fee))),
+        }
+    }
+}
+
 impl Plans {
-    pub fn step(&mut self, &Moment { state, head, policy, scored }: &Moment<'_>, spec: &ChainSpec) {
-        let next_blob_fee = head.next_blobs(spec, policy).map(|next| next.fee());
-        if let Some(foretold) = std::mem::replace(&mut self.foretold_blob_fee, next_blob_fee) {
-            self.blob_drift += u64::from(spec.blobs(&head.block).fee(&head.block) != Some(foretold));
+    pub fn step(&mut self, Sight { head, policy, scored }: &Sight, markets: &Markets, spec: &ChainSpec) {
+        if let Some(foretold) = std::mem::replace(&mut self.foretold_blob_fee, markets.blobs.map(|(fee, _)| fee)) {
+            self.blob_drift += u64::from(head.blob_fee(spec) != Some(foretold));
         }
-        if let Some(price) = scored.and(state.regime.rule.market().base_price()) {
-            self.gas.step(&state.estimator.planner, price.0, policy);
-        }
-        if let Some((fee, memory)) = scored.and(next_blob_fee).zip(state.estimator.blobs.as_ref()) {
-            self.blobs.step(&memory.planner, fee, policy);
+        for (trials, market) in [(&mut self.gas, &markets.gas), (&mut self.blobs, &markets.blobs)] {
+            market.iter().filter(|_| scored.is_some()).for_each(|market| trials.step(market, policy));
         }
     }
 

@@ -15,6 +15,7 @@
 //! ```
 
 mod curve;
+mod ledger;
 mod node_estimate;
 mod ready_set;
 
@@ -79,7 +80,7 @@ stored_as!(Kaspa => Stored {
 });
 
 impl Kaspa {
-    /// Changes the ready set, in O(log n) a transaction.
+    /// Changes the ready set, in O(log n) a transaction on average.
     ///
     /// # Errors
     /// A mass of 0 or above a block's refuses the whole update, and nothing changes.
@@ -111,7 +112,7 @@ impl Kaspa {
         if update.transactions.is_some() {
             self.ready.keep_only(additions.iter().map(|transaction| transaction.id.as_str()));
         }
-        update.remove.iter().for_each(|id| self.ready.remove(id));
+        self.ready.remove(&update.remove);
         for (transaction, is_new) in additions.iter().zip(self.ready.insert(additions)) {
             if is_new {
                 self.average_mass =

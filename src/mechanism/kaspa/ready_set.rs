@@ -1,6 +1,4 @@
-//! The ready transactions, by id and by weight, with an exact total weight.
-
-use std::collections::HashSet;
+//! The ready transactions by id, the best of them by weight, and an exact total weight.
 
 use imbl::OrdMap;
 use imbl::ordmap::Entry;
@@ -8,21 +6,16 @@ use ruint::aliases::U512;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use sha2::{Digest, Sha256};
 
+use super::ledger::{Id, Ledger, Terms};
 use crate::event::Transaction;
 
 /// A weight lies between 2^-192 and 2^192 and has 53 bits, so it is a whole number of 2^-245.
 const FRACTION_BITS: i32 = 245;
 
-/// 96 bits of the id's SHA-256, so that a long id costs no memory.
-type Id = [u32; 3];
-
-/// This and [`Rank`] are packed, which takes a fifth off the trees.
-#[derive(Clone, Copy, Debug)]
-#[repr(C, packed(4))]
-struct Terms {
-    fee: u64,
-    mass: u64,
-}
+/// An estimate visits only the best payers, so only about so many are ranked: this share, or this number.
+/// Ranking anew takes a pass over all, which the share keeps to a few visits for each change.
+const RANKED_SHARE: usize = 64;
+const LEAST_RANKED: usize = 1024;
 
 fn digest(id: &str) -> Id {
     let hash = Sha256::digest(id);
@@ -30,9 +23,15 @@ fn digest(id: &str) -> Id {
     std::array::from_fn(|index| u32::from_be_bytes(words[index]))
 }
 
+fn sorted_digests<'a>(ids: impl Iterator<Item = &'a str>) -> impl Iterator<Item = Id> {
+    let mut digests: Vec<Id> = ids.map(digest).collect();
+    digests.sort_unstable();
+    digests.dedup();
+    digests.into_iter()
+}
+
 /// A place in the ranking. The bits of a non-negative double order as the double does.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-#[repr(C, packed(4))]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 struct Rank {
     weight_bits: u64,
     mass: u64,
@@ -64,15 +63,19 @@ fn real(exact_weight: U512) -> f64 {
 /// A 512-bit total can, and it is the same in whatever order the set was built.
 #[derive(Clone, Debug, Default)]
 pub struct ReadySet {
-    by_id: OrdMap<Id, Terms>,
-    counts: OrdMap<Rank, u32>,
+    ledger: Ledger,
+    len: usize,
+    /// How many have each rank from `cut` up, and how many those are in all.
+    counts: OrdMap<Rank, usize>,
+    cut: Rank,
+    ranked: usize,
     weight: U512,
     mass: u128,
 }
 
 impl ReadySet {
     pub fn len(&self) -> usize {
-        self.by_id.len()
+        self.len
     }
 
     pub fn mass(&self) -> u128 {
@@ -85,8 +88,14 @@ impl ReadySet {
 
     /// Each transaction's mass, with the weight of all that rank below it.
     pub fn best_first(&self) -> impl Iterator<Item = (u64, f64)> {
-        let ranks = self.counts.iter().rev().flat_map(|(rank, count)| std::iter::repeat_n(rank, *count as usize));
-        ranks.scan(self.weight, |remaining, rank| {
+        let ranks = self.counts.iter().rev().flat_map(|(rank, count)| std::iter::repeat_n(*rank, *count));
+        let the_rest = std::iter::once_with(|| {
+            let mut ranks = if self.ranked < self.len { self.ranks() } else { Vec::new() };
+            ranks.retain(|rank| *rank < self.cut);
+            ranks.sort_unstable();
+            ranks.into_iter().rev()
+        });
+        ranks.chain(the_rest.flatten()).scan(self.weight, |remaining, rank| {
             *remaining -= rank.exact_weight();
             Some((rank.mass, real(*remaining)))
         })
@@ -99,60 +108,102 @@ impl ReadySet {
         )
     }
 
-    pub fn remove(&mut self, id: &str) {
-        self.remove_digest(&digest(id));
+    pub fn remove(&mut self, ids: &[String]) {
+        let known = sorted_digests(ids.iter().map(String::as_str)).filter_map(|id| Some((id, self.ledger.get(&id)?)));
+        self.remove_entries(&known.collect::<Vec<_>>());
     }
 
     pub fn keep_only<'a>(&mut self, ids: impl Iterator<Item = &'a str>) {
-        if self.by_id.is_empty() {
+        if self.len == 0 {
             return;
         }
-        let kept: HashSet<Id> = ids.map(digest).collect();
-        let gone: Vec<Id> = self.by_id.keys().filter(|id| !kept.contains(*id)).copied().collect();
-        gone.iter().for_each(|id| self.remove_digest(id));
+        let (mut kept, mut gone) = (sorted_digests(ids).peekable(), self.ledger.entries());
+        gone.retain(|(id, _)| {
+            while kept.next_if(|kept| kept < id).is_some() {}
+            kept.peek() != Some(id)
+        });
+        self.remove_entries(&gone);
     }
 
-    /// Each tree is filled in its own order, which spares most of the cache misses.
     fn insert_digests(&mut self, transactions: impl Iterator<Item = (Id, u64, u64)>) -> Vec<bool> {
-        let mut by_id: Vec<_> =
+        let mut new: Vec<_> =
             transactions.enumerate().map(|(index, (id, fee, mass))| (id, index, Terms { fee, mass })).collect();
-        by_id.sort_unstable_by_key(|&(id, index, ..)| (id, index));
-        let mut is_new = vec![false; by_id.len()];
-        let admit = |(id, index, terms): (Id, usize, Terms)| match self.by_id.insert(id, terms) {
-            Some(known) => self.by_id.insert(id, known).and(None),
-            None => {
-                is_new[index] = true;
-                Some(Rank::new(terms))
-            }
-        };
-        let mut ranks: Vec<Rank> = by_id.into_iter().filter_map(admit).collect();
-        ranks.sort_unstable_by_key(|rank| rank.weight_bits);
-        for rank in ranks {
-            if let Some(equals) = self.counts.insert(rank, 1) {
-                self.counts.insert(rank, equals + 1);
-            }
+        let mut is_new = vec![false; new.len()];
+        new.sort_unstable_by_key(|&(id, index, ..)| (id, index));
+        new.dedup_by_key(|(id, ..)| *id);
+        new.retain(|(id, _, terms)| terms.mass > 0 && self.ledger.get(id).is_none());
+        // So many are sooner picked from a list than put in a tree one by one.
+        let ranks_anew = new.len() > self.len.max(LEAST_RANKED);
+        for &(_, index, terms) in &new {
+            let rank = Rank::new(terms);
+            is_new[index] = true;
             self.weight += rank.exact_weight();
             self.mass += u128::from(rank.mass);
+            if !ranks_anew {
+                self.rank(rank);
+            }
+        }
+        self.len += new.len();
+        self.ledger.insert(new.into_iter().map(|(id, _, terms)| (id, terms)).collect());
+        if ranks_anew {
+            self.rank_anew();
+        } else if self.counts.len() > 2 * self.wanted() {
+            self.counts = self.counts.iter().rev().take(self.wanted()).map(|(rank, count)| (*rank, *count)).collect();
+            self.cut = self.counts.get_min().map_or(self.cut, |(rank, _)| *rank);
+            self.ranked = self.counts.values().sum();
         }
         is_new
     }
 
-    fn remove_digest(&mut self, id: &Id) {
-        let Some(rank) = self.by_id.remove(id).map(Rank::new) else { return };
-        if let Entry::Occupied(mut count) = self.counts.entry(rank) {
-            *count.get_mut() -= 1;
-            if *count.get() == 0 {
-                count.remove();
+    /// They are in the set, and in order of id.
+    fn remove_entries(&mut self, entries: &[(Id, Terms)]) {
+        for rank in entries.iter().map(|(_, terms)| Rank::new(*terms)) {
+            if rank >= self.cut
+                && let Entry::Occupied(mut count) = self.counts.entry(rank)
+            {
+                self.ranked -= 1;
+                *count.get_mut() -= 1;
+                if *count.get() == 0 {
+                    count.remove();
+                }
             }
+            self.weight -= rank.exact_weight();
+            self.mass -= u128::from(rank.mass);
         }
-        self.weight -= rank.exact_weight();
-        self.mass -= u128::from(rank.mass);
+        self.len -= entries.len();
+        self.ledger.remove(entries.iter().map(|(id, _)| *id));
+        if self.ranked < self.wanted() / 2 && self.cut > Rank::default() {
+            self.rank_anew();
+        }
+    }
+
+    fn wanted(&self) -> usize {
+        LEAST_RANKED.max(self.len / RANKED_SHARE)
+    }
+
+    fn ranks(&self) -> Vec<Rank> {
+        self.ledger.entries().into_iter().map(|(_, terms)| Rank::new(terms)).collect()
+    }
+
+    fn rank(&mut self, rank: Rank) {
+        if rank >= self.cut {
+            *self.counts.entry(rank).or_default() += 1;
+            self.ranked += 1;
+        }
+    }
+
+    fn rank_anew(&mut self) {
+        let mut ranks = self.ranks();
+        let unranked = self.len.checked_sub(self.wanted());
+        self.cut = unranked.map(|index| *ranks.select_nth_unstable(index).1).unwrap_or_default();
+        (self.counts, self.ranked) = Default::default();
+        ranks.into_iter().for_each(|rank| self.rank(rank));
     }
 }
 
 impl Serialize for ReadySet {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_seq(self.by_id.iter().map(|(id, &Terms { fee, mass })| (id, fee, mass)))
+        serializer.collect_seq(self.ledger.entries().into_iter().map(|(id, Terms { fee, mass })| (id, fee, mass)))
     }
 }
 
@@ -161,5 +212,49 @@ impl<'de> Deserialize<'de> for ReadySet {
         let mut set = Self::default();
         set.insert_digests(Vec::deserialize(deserializer)?.into_iter());
         Ok(set)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashMap;
+
+    use rand::{RngExt, SeedableRng};
+
+    use super::*;
+    use crate::units::{Amount, Gas};
+
+    #[test]
+    fn it_ranks_as_a_plain_map_does_through_growth_churn_and_the_loss_of_its_best() {
+        let (mut rng, mut set, mut plain) =
+            (rand_chacha::ChaCha8Rng::seed_from_u64(3), ReadySet::default(), HashMap::new());
+        for round in 0..60 {
+            let (count, fees) = ([2500, 1, 40, 900][round % 4], if round % 7 == 0 { 3 } else { 1_000_000 });
+            let draw = |_| Transaction {
+                id: rng.random_range(0..9000).to_string(),
+                fee: Amount(rng.random_range(0..fees)),
+                mass: Gas(rng.random_range(1..3)),
+            };
+            let added: Vec<Transaction> = (0..count).map(draw).collect();
+            for (transaction, is_new) in added.iter().zip(set.insert(&added)) {
+                assert_eq!(is_new, !plain.contains_key(&transaction.id));
+                let terms = Terms { fee: transaction.fee.0, mass: transaction.mass.0 };
+                plain.entry(transaction.id.clone()).or_insert(Rank::new(terms));
+            }
+            let mut best: Vec<(Rank, String)> = plain.iter().map(|(id, rank)| (*rank, id.clone())).collect();
+            best.sort_unstable_by(|a, b| b.cmp(a));
+            let (gone, left) = best.split_at(best.len().min([0, 700, 2, 1500, 300][round % 5]));
+            gone.iter().for_each(|(_, id)| assert!(plain.remove(id).is_some()));
+            match round % 3 {
+                0 => set.keep_only(plain.keys().map(String::as_str)),
+                _ => set.remove(&gone.iter().chain(gone).map(|(_, id)| id.clone()).collect::<Vec<_>>()),
+            }
+            let mut below: U512 = left.iter().map(|(rank, _)| rank.exact_weight()).sum();
+            assert_eq!((set.len(), set.weight, set.ledger.entries().len()), (left.len(), below, left.len()));
+            assert!(set.best_first().eq(left.iter().map(|(rank, _)| {
+                below -= rank.exact_weight();
+                (rank.mass, real(below))
+            })));
+        }
     }
 }

@@ -72,10 +72,6 @@ impl<'a> BlobSchedule<'a> {
         Some(self.in_force(block.seconds())?.fullness(block.blob_gas_used?.0))
     }
 
-    pub fn has_no_blobs(&self, block: &Block) -> bool {
-        block.excess_blob_gas.is_none() && self.at(block.seconds()).is_none()
-    }
-
     /// The block that comes `block_time` after `parent`, which charged `base_fee`.
     pub fn after(self, parent: &Block, base_fee: u64, block_time: f64) -> Option<NextBlobs<'a>> {
         let (excess, used) = (parent.excess_blob_gas?.0, parent.blob_gas_used?.0);

@@ -19,7 +19,7 @@ pub struct Fold {
 
 fn record(stored: format::Record) -> Arc<Record> {
     Arc::new(Record {
-        block: stored.block,
+        block: stored.block.into(),
         price: stored.price,
         computed: stored.price,
         clearing_tip: stored.clearing_tip,
@@ -52,14 +52,17 @@ fn price_record(spans: &advice::Spans, state: &State, block_time: f64) -> PriceR
     let blocks = u32::try_from(spans.blocks_each()).unwrap_or(u32::MAX);
     let after_the_last =
         state.height.saturating_sub(spans.open.map_or(0, |(_, blocks)| blocks.into())).saturating_add(1);
-    let oldest_kept = state.history.front().map_or(0, |record| record.block.height);
+    let oldest_kept = state.history.front().map_or(0, |record| record.block.height());
     let dated = (1..=spans.closed.len() as u64).rev().zip(&spans.closed).filter_map(|(age, span)| {
         let (height, opening) = (after_the_last.checked_sub(age * u64::from(blocks))?, span.opening_price);
         let total = u128::from(opening) * u128::from(blocks);
         Some(Span { height, seconds: None, opening, blocks, least: span.least.min(opening), total })
     });
     let mut record: PriceRecord = dated.filter(|span| span.height + u64::from(blocks) <= oldest_kept).collect();
-    state.history.iter().for_each(|kept| record.add(kept.block.height, kept.block.seconds(), kept.price.0, block_time));
+    state
+        .history
+        .iter()
+        .for_each(|kept| record.add(kept.block.height(), kept.block.seconds(), kept.price.0, block_time));
     record
 }
 
@@ -95,7 +98,7 @@ impl Fold {
         let busy = applied.fullness.is_none_or(|fullness| fullness >= policy.busy_fullness);
         let tip = block.tip_percentile(policy.clearing_percentile).filter(|_| busy).unwrap_or_default();
         let mut record = Record {
-            block,
+            block: block.into(),
             price: applied.charged,
             computed: if anchors { applied.charged } else { applied.computed },
             clearing_tip: tip.max(Price(policy.min_tip())),
@@ -113,7 +116,7 @@ impl Fold {
                 estimator.advance(&seen, &verdicts, rule, policy)
             }
             Market::Tiers(tiers) => {
-                let usage = record.block.tier_usage.as_deref().unwrap_or_default();
+                let usage = record.block.extras().tier_usage.as_deref().unwrap_or_default();
                 let had_room = |tier: usize| usage.get(tier).is_some_and(|count| *count < on_sale[tier].size);
                 let hits = advice::chosen_tiers(&on_sale, policy).map(had_room);
                 let verdict = |name| (policy.promise(name).confidence, hits[name as usize]);
@@ -123,9 +126,9 @@ impl Fold {
         };
         record.advice = advice.into();
         facts.scores.enter(scoring, advice.map(|advice| advice.bid()));
-        facts.prices.add(record.block.height, record.block.seconds(), record.price.0, policy.block_time);
+        facts.prices.add(record.block.height(), record.block.seconds(), record.price.0, policy.block_time);
         facts.drift += u64::from(record.price != record.computed);
-        facts.height = record.block.height;
+        facts.height = record.block.height();
         let record = Arc::new(record);
         facts.history.push_back(record.clone());
         if facts.history.len() > HISTORY_BLOCKS {

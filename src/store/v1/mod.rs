@@ -89,20 +89,20 @@ impl Replay {
     fn place(&mut self, block: &Arc<Block>, resync: bool, at_ms: u64) -> Result<(), ChainError> {
         let mut later_notices = Vec::new();
         if let Some(state) = self.fold.as_ref().map(|fold| &fold.facts) {
-            let at = |height: Height| state.record(height).map(|record| &*record.block);
+            let at = |height: Height| state.record(height).map(|record| &record.block);
             let (known, claimed) = (at(block.height), block.parent_hash.as_deref());
-            let parent = block.height.checked_sub(1).and_then(at).and_then(|parent| parent.hash.as_deref());
+            let parent = block.height.checked_sub(1).and_then(at).and_then(|parent| parent.extras().hash.as_deref());
             let follows = state.height.checked_add(1) == Some(block.height)
                 && parent.zip(claimed).is_none_or(|(ours, theirs)| ours == theirs);
             let forks = known.is_some_and(|known| {
                 claimed.is_some()
-                    && claimed == parent.or(known.parent_hash.as_deref())
-                    && (block.hash.is_none() || block.hash != known.hash)
+                    && claimed == parent.or(known.extras().parent_hash.as_deref())
+                    && (block.hash.is_none() || block.hash != known.extras().hash)
             });
             let holds_it = |segment: &Segment| segment.steps.iter().any(|step| step.height() == Some(block.height));
             let orphan = self.segments.iter().position(holds_it).filter(|_| forks);
             match orphan {
-                _ if known.is_some_and(|known| is_same_block(known, block)) => return Ok(()),
+                _ if known.is_some_and(|known| is_same_block(&known.whole(), block)) => return Ok(()),
                 _ if follows => {}
                 Some(segment) => later_notices = self.unwind(segment, block.height)?,
                 None if resync => (self.fold, self.segments) = (None, VecDeque::new()),
@@ -122,7 +122,7 @@ impl Replay {
         let mut waiting = Vec::new();
         for step in undone.into_iter().flat_map(|segment| segment.steps) {
             match step.action {
-                Action::Block { record, .. } if record.block.height < height => self.block(record.block.clone())?,
+                Action::Block { record, .. } if record.block.height() < height => self.block(record.block.shared())?,
                 Action::Block { .. } => {}
                 Action::Notice(notice) if self.fold.is_some() => self.notice(notice)?,
                 Action::Notice(notice) => waiting.push(notice),

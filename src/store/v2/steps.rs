@@ -102,10 +102,11 @@ impl From<&chain::Record> for Record {
         };
         let advice =
             |advice: Advice| (advice.feerate.real(), advice.max_fee.map(|cap| cap.0), advice.tip.map(|tip| tip.0));
+        let block = record.block.shared();
         Self {
-            block: record.block.clone(),
-            node: record.block.notes.as_deref().cloned().map(Notes::from),
-            payers: record.block.tips.as_ref().map(payers),
+            node: block.notes.as_deref().cloned().map(Notes::from),
+            payers: block.tips.as_ref().map(payers),
+            block,
             charged: record.price.0,
             computed: (record.computed != record.price).then_some(record.computed.0),
             clearing_tip: record.clearing_tip.0,
@@ -131,7 +132,7 @@ impl From<Record> for chain::Record {
             tip: tip.map(Price),
         };
         Self {
-            block: stored.block,
+            block: stored.block.into(),
             price: Price(stored.charged),
             computed: Price(stored.computed.unwrap_or(stored.charged)),
             clearing_tip: Price(stored.clearing_tip),

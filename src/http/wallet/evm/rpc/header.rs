@@ -37,7 +37,7 @@ pub fn header(block: &Block, price: Price) -> Value {
 
 /// The next block, still empty. As in geth, it has no hash, nonce or miner yet.
 pub fn pending(view: &View) -> Value {
-    let head = view.state.head().map_or_else(Block::default, |head| Block::clone(&head.block));
+    let head = view.state.head().map_or_else(Block::default, |head| head.block.whole().into_owned());
     let next = Block {
         height: view.state.height.saturating_add(1),
         timestamp: head.seconds().map(|seconds| seconds.saturating_add(view.policy.block_time as u64)),

@@ -1,9 +1,6 @@
 //! The JSON-RPC methods.
 
-use std::borrow::Cow;
-
 use serde::Serialize;
-use serde_json::value::{RawValue, to_raw_value};
 use serde_json::{Value, json};
 
 use super::header::{header, pending};
@@ -12,55 +9,31 @@ use super::{CANNOT_ANSWER, INVALID_PARAMS, METHOD_NOT_FOUND, Quantity, RpcError,
 use crate::chain::{ChainSpec, View};
 use crate::estimate::BucketName;
 use crate::http::wallet::evm::{bid, next_price};
-use crate::service::Published;
 use crate::units::excerpt;
-
-/// A larger fee history, with its parameters, is not kept for the next caller.
-const MEMO_BYTES: usize = 8 << 10;
 
 pub struct Context<'a> {
     pub spec: &'a ChainSpec,
     /// A fresh view, or why there is none.
-    pub published: Result<&'a Published, &'a str>,
+    pub view: Result<&'a View, &'a str>,
     /// What is left of the request's allowance for fee histories.
     pub values_left: usize,
 }
 
-fn result<'a>(value: impl Serialize) -> Result<Cow<'a, RawValue>, RpcError> {
-    to_raw_value(&value).map(Cow::Owned).map_err(|error| RpcError::new(CANNOT_ANSWER, error.to_string()))
+fn result(value: impl Serialize) -> Result<Vec<u8>, RpcError> {
+    serde_json::to_vec(&value).map_err(|error| RpcError::new(CANNOT_ANSWER, error.to_string()))
 }
 
 fn values(params: &str) -> Result<Vec<Value>, RpcError> {
     serde_json::from_str(params).map_err(|error| RpcError::new(INVALID_PARAMS, format!("invalid `params`: {error}")))
 }
 
-impl<'a> Context<'a> {
-    fn fresh(&self) -> Result<&'a Published, RpcError> {
-        self.published.map_err(|reason| RpcError::new(CANNOT_ANSWER, reason))
-    }
-
-    fn fee_history(&mut self, params: &str) -> Result<Cow<'a, RawValue>, RpcError> {
-        let known = self.published.ok().and_then(|published| published.fee_histories.recall(params));
-        if let Some((history, count)) = known.filter(|(_, count)| *count <= self.values_left) {
-            self.values_left -= count;
-            return Ok(Cow::Borrowed(history));
-        }
-        let (request, published) = (fee_history::Request::parse(&values(params)?)?, self.fresh()?);
-        let allowance = self.values_left;
-        let history = result(request.answer(&published.view, &mut self.values_left)?)?;
-        if params.len() + history.get().len() <= MEMO_BYTES {
-            let count = allowance - self.values_left;
-            published.fee_histories.keep(|| (params.into(), (history.clone().into_owned(), count)));
-        }
-        Ok(history)
-    }
-
-    /// While stale, even the block call fails: ethers takes a failed tip call alone to mean 1 gwei.
-    pub fn call(&mut self, method: &str, params: &str) -> Result<Cow<'a, RawValue>, RpcError> {
+impl Context<'_> {
+    /// The result as JSON. While stale, even the block call fails: ethers takes a failed tip call alone to mean 1 gwei.
+    pub fn call(&mut self, method: &str, params: &str) -> Result<Vec<u8>, RpcError> {
         if !params.starts_with('[') {
             return Err(RpcError::new(INVALID_PARAMS, "`params` must be an array"));
         }
-        let view = self.fresh().map(|published| &published.view);
+        let view = self.view.map_err(|reason| RpcError::new(CANNOT_ANSWER, reason));
         let chain_id = || {
             self.spec.chain_id.ok_or_else(|| RpcError::new(CANNOT_ANSWER, "the chain has no id; set its `chain_id`"))
         };
@@ -73,19 +46,19 @@ impl<'a> Context<'a> {
             "eth_gasPrice" => result(Quantity(view?.estimate.buckets.get(BucketName::Priority).feerate.ceil())),
             "eth_suggestPriceOptions" => result(price_options(view?)),
             "eth_blobBaseFee" => {
-                let fee = view?.state.head().and_then(|head| self.spec.blobs(&head.block).fee(&head.block));
+                let fee = view?.state.head().and_then(|head| head.blob_fee(self.spec));
                 let unknown = || {
                     RpcError::new(CANNOT_ANSWER, "the chain has no blobs, or its blocks do not give `excessBlobGas`")
                 };
                 result(Quantity::from(fee.ok_or_else(unknown)?))
             }
             "eth_call" => result(super::oracle::call(&values(params)?, view)?),
-            "eth_feeHistory" => self.fee_history(params),
+            "eth_feeHistory" => fee_history::Request::parse(&values(params)?)?.answer(view?, &mut self.values_left),
             "eth_getBlockByNumber" => match values(params)?.first() {
                 Some(tag) if tag == "pending" => result(pending(view?)),
                 tag => {
                     let (tag, state) = (BlockTag::parse(tag)?, &view?.state);
-                    result(state.record(tag.height(state)).map(|record| header(&record.block, record.price)))
+                    result(state.record(tag.height(state)).map(|record| header(&record.block.whole(), record.price)))
                 }
             },
             _ => {

@@ -82,25 +82,42 @@ fn present<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<&'de Raw
     Deserialize::deserialize(deserializer).map(Some)
 }
 
-#[derive(Serialize)]
 struct Answer<'a> {
-    jsonrpc: &'static str,
     id: &'a RawValue,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    result: Option<Cow<'a, RawValue>>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    error: Option<RpcError>,
+    /// A result is JSON already.
+    outcome: Result<Vec<u8>, RpcError>,
 }
 
 impl<'a> Answer<'a> {
-    fn new(id: &'a RawValue, outcome: Result<Cow<'a, RawValue>, RpcError>) -> Self {
-        let (result, error) = outcome.map_or_else(|error| (None, Some(error)), |result| (Some(result), None));
-        Self { jsonrpc: "2.0", id, result, error }
+    fn new(id: &'a RawValue, outcome: Result<Vec<u8>, RpcError>) -> Self {
+        Self { id, outcome }
+    }
+
+    /// Serde would parse a result again before it passed it on.
+    fn write(&self, json: &mut Vec<u8>) {
+        let (key, value) = match &self.outcome {
+            Ok(result) => (r#","result":"#, Cow::from(result)),
+            Err(error) => (r#","error":"#, serde_json::to_vec(error).unwrap_or_default().into()),
+        };
+        let parts = [br#"{"jsonrpc":"2.0","id":"#, self.id.get().as_bytes(), key.as_bytes(), &value, b"}"];
+        json.reserve(parts.iter().map(|part| part.len()).sum());
+        parts.into_iter().for_each(|part| json.extend_from_slice(part));
     }
 
     fn refusal(code: i32, message: impl Into<String>) -> Self {
         Self::new(RawValue::NULL, Err(RpcError::new(code, message)))
     }
+}
+
+/// Appends the items as a JSON array.
+fn write_list<T>(json: &mut Vec<u8>, items: impl IntoIterator<Item = T>, mut write: impl FnMut(T, &mut Vec<u8>)) {
+    json.push(b'[');
+    for item in items {
+        write(item, json);
+        json.push(b',');
+    }
+    json.pop_if(|last| *last == b',');
+    json.push(b']');
 }
 
 /// A notification gets no answer.
@@ -141,10 +158,21 @@ fn answer_all<'a>(text: &'a str, max_calls: usize, context: &mut Context<'a>) ->
     }
 }
 
+fn to_json((answers, is_batch): (Vec<Answer<'_>>, bool)) -> Option<Vec<u8>> {
+    let (first, mut json) = (answers.first()?, Vec::new());
+    if is_batch {
+        write_list(&mut json, &answers, Answer::write);
+    } else {
+        first.write(&mut json);
+    }
+    Some(json)
+}
+
 #[cfg(fuzzing)]
 pub fn answer_for_fuzzing(text: &str, published: &crate::service::Published) -> serde_json::Result<String> {
-    let mut context = Context { spec: &published.view.spec, published: Ok(published), values_left: 10_000 };
-    serde_json::to_string(&answer_all(text, 10, &mut context).0)
+    let mut context = Context { spec: &published.view.spec, view: Ok(&published.view), values_left: 10_000 };
+    let json = to_json(answer_all(text, 10, &mut context)).unwrap_or_else(|| b"[]".into());
+    serde_json::from_slice::<&RawValue>(&json).map(RawValue::to_string)
 }
 
 /// Ethereum JSON-RPC, for fees only
@@ -162,17 +190,16 @@ pub async fn rpc(State(app): State<Arc<App>>, request: Request) -> Reply {
     let bytes = crate::http::wallet::call_body(&app, request.into_body()).await?;
     // One view serves the whole batch, so that its answers agree.
     let published = fresh(chain);
-    let published = published.as_deref().map_err(|problem| problem.detail.as_str());
+    let view = published.as_ref().map(|published| &published.view).map_err(|problem| problem.detail.as_str());
     let text = json::decode(&bytes, limits.nesting);
-    let mut context = Context { spec: &chain.spec, published, values_left: limits.rpc_values };
-    let (answers, is_batch) = match &text {
+    let mut context = Context { spec: &chain.spec, view, values_left: limits.rpc_values };
+    let answers = match &text {
         Ok(text) => answer_all(text, limits.rpc_batch, &mut context),
         Err(error @ BodyError::Malformed(_)) => (vec![Answer::refusal(PARSE_ERROR, error.to_string())], false),
         Err(error) => (vec![Answer::refusal(INVALID_REQUEST, error.to_string())], false),
     };
-    Ok(match answers.first() {
+    Ok(match to_json(answers) {
         None => StatusCode::NO_CONTENT.into_response(),
-        Some(_) if is_batch => super::answer(chain, &answers),
-        Some(only) => super::answer(chain, only),
+        Some(json) => crate::http::wallet::marked(chain, crate::http::reply::with_type("application/json", json)),
     })
 }

@@ -43,7 +43,7 @@ impl BlockTag {
             Self::BelowHead(depth) => state
                 .records(state.height, depth.saturating_add(1))
                 .next()
-                .map_or(state.height, |kept| kept.block.height),
+                .map_or(state.height, |kept| kept.block.height()),
         }
     }
 }
