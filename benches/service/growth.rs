@@ -80,8 +80,9 @@ pub fn mempool() {
             1500 + scrambled % 3000
         )
     };
-    let [small, large] = [100_000, 1_000_000].map(|size| {
+    let post = |size: u64| {
         let server = start(&json!({"chains": {"main": {"preset": "kaspa"}}}));
+        let before = cpu_seconds(&server);
         for first in (0..size).step_by(BATCH as usize) {
             server
                 .post(
@@ -90,8 +91,11 @@ pub fn mempool() {
                 )
                 .ok();
         }
-        (cpu_seconds(&server), megabytes(&server, "VmHWM"))
-    });
+        (cpu_seconds(&server) - before, megabytes(&server, "VmHWM"))
+    };
+    let mut rounds = [(); 5].map(|()| [100_000, 1_000_000].map(post));
+    rounds.sort_by(|a, b| (a[1].0 / a[0].0).total_cmp(&(b[1].0 / b[0].0)));
+    let [small, large] = rounds[2];
     println!("  100,000 transactions over HTTP: {:.2} s of CPU, {:.0} MB at the peak", small.0, small.1);
     println!(
         "  1,000,000: {:.2} s ({:.1} x), {:.0} MB ({:.1} x)",

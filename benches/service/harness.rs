@@ -130,10 +130,15 @@ pub fn megabytes_of(process: u32, field: &str) -> Option<f64> {
     Some(line.split_whitespace().nth(1)?.parse::<f64>().ok()? * 1024.0 / 1e6)
 }
 
+/// The process's total is good only to a tick, and the threads' own leave out those that have ended.
 pub fn cpu_seconds(server: &Server) -> f64 {
     const TICKS_PER_SECOND: f64 = 100.0;
     let stat = std::fs::read_to_string(format!("/proc/{}/stat", server.child.id())).unwrap();
-    stat.split(' ').skip(13).take(2).map(|ticks| ticks.parse::<f64>().unwrap()).sum::<f64>() / TICKS_PER_SECOND
+    let ticks: f64 = stat.split(' ').skip(13).take(2).map(|ticks| ticks.parse::<f64>().unwrap()).sum();
+    let threads = std::fs::read_dir(format!("/proc/{}/task", server.child.id())).unwrap();
+    let stats = threads.filter_map(|thread| std::fs::read_to_string(thread.ok()?.path().join("schedstat")).ok());
+    let nanoseconds: f64 = stats.map(|stat| stat.split(' ').next().unwrap().parse::<f64>().unwrap()).sum();
+    (nanoseconds / 1e9).max(ticks / TICKS_PER_SECOND)
 }
 
 /// Endless blocks from `height` on, with the recorded run's use and tips, as JSON lines.

@@ -1,10 +1,12 @@
 //! What we advised after a block, as history keeps it.
 
+use std::num::NonZeroU64;
+
 use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::estimate::{Bid, Bucket, Feerate};
-use crate::units::{Price, Wide, saturate};
+use crate::units::{Price, Wide};
 
 /// One bucket, as history keeps it.
 #[derive(Clone, Copy, Debug, Default, Serialize, ToSchema)]
@@ -34,21 +36,19 @@ pub struct PackedAdvice {
     bids: Bids,
 }
 
-/// A chain's buckets all have a cap and a tip, or none has.
+/// A chain's buckets all have a cap and a tip, or none has. A cap that cannot be 0 saves the room of a tag.
 #[derive(Clone, Debug)]
 enum Bids {
-    None,
-    Narrow([(u64, u64); 4]),
-    Wide(Box<[Bid; 4]>),
+    Usual([(NonZeroU64, u64); 4]),
+    Other(Option<Box<[Bid; 4]>>),
 }
 
 impl PackedAdvice {
     /// Priority, normal, low and patient.
     pub fn bids(&self) -> [Option<Bid>; 4] {
         match &self.bids {
-            Bids::None => [None; 4],
-            Bids::Narrow(bids) => bids.map(|(max_fee, tip)| Some(Bid { max_fee: max_fee.into(), tip })),
-            Bids::Wide(bids) => bids.map(Some),
+            Bids::Usual(bids) => bids.map(|(max_fee, tip)| Some(Bid { max_fee: max_fee.get().into(), tip })),
+            Bids::Other(bids) => bids.as_ref().map_or([None; 4], |bids| bids.map(Some)),
         }
     }
 
@@ -62,15 +62,16 @@ impl PackedAdvice {
     }
 }
 
+fn all<T>([priority, normal, low, patient]: [Option<T>; 4]) -> Option<[T; 4]> {
+    Some([priority?, normal?, low?, patient?])
+}
+
 impl From<[Advice; 4]> for PackedAdvice {
     fn from(advice: [Advice; 4]) -> Self {
-        let bids = match advice.map(|advice| advice.bid()) {
-            [Some(priority), Some(normal), Some(low), Some(patient)] => match [priority, normal, low, patient] {
-                bids if bids.iter().any(|bid| bid.max_fee > u64::MAX.into()) => Bids::Wide(Box::new(bids)),
-                bids => Bids::Narrow(bids.map(|bid| (saturate(bid.max_fee), bid.tip))),
-            },
-            _ => Bids::None,
-        };
+        let narrow = |bid: Bid| Some((NonZeroU64::new(bid.max_fee.try_into().ok()?)?, bid.tip));
+        let bids = all(advice.map(|advice| advice.bid()));
+        let bids =
+            bids.and_then(|bids| all(bids.map(narrow))).map_or_else(|| Bids::Other(bids.map(Box::new)), Bids::Usual);
         Self { feerates: advice.map(|advice| advice.feerate), bids }
     }
 }

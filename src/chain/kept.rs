@@ -1,20 +1,19 @@
-//! A block as history keeps it. One with only the commonest fields takes a sixth of a whole one's room.
+//! A block as history keeps it. One with only the commonest fields, at their usual sizes, takes far less room.
 
 use std::borrow::Cow;
-use std::num::NonZeroU64;
+use std::num::{NonZeroU32, NonZeroU64};
 use std::sync::{Arc, LazyLock};
 
-use crate::event::{Block, TipPercentiles, Tips};
+use crate::event::{Block, TipPercentiles};
 use crate::units::{Gas, Height, Price};
 
 #[derive(Debug)]
 pub struct Plain {
-    height: Height,
-    timestamp: Option<NonZeroU64>,
-    used: Gas,
-    capacity: NonZeroU64,
+    height: u32,
+    timestamp: Option<NonZeroU32>,
+    used: u32,
+    capacity: NonZeroU32,
     price: Option<NonZeroU64>,
-    tips: Option<Tips>,
     tip_percentiles: Option<TipPercentiles>,
 }
 
@@ -26,13 +25,13 @@ pub enum Kept {
 
 impl Plain {
     fn of(block: &Block) -> Option<Self> {
+        let narrow = |value: u64| u32::try_from(value).ok();
         let plain = Self {
-            height: block.height,
-            timestamp: block.timestamp.and_then(NonZeroU64::new),
-            used: block.used?,
-            capacity: NonZeroU64::new(block.capacity?.0)?,
+            height: narrow(block.height)?,
+            timestamp: block.timestamp.and_then(narrow).and_then(NonZeroU32::new),
+            used: narrow(block.used?.0)?,
+            capacity: NonZeroU32::new(narrow(block.capacity?.0)?)?,
             price: block.price.and_then(|price| NonZeroU64::new(price.0)),
-            tips: block.tips.clone(),
             tip_percentiles: block.tip_percentiles.clone(),
         };
         (plain.block() == *block).then_some(plain)
@@ -40,11 +39,10 @@ impl Plain {
 
     fn block(&self) -> Block {
         Block {
-            timestamp: self.timestamp.map(u64::from),
+            timestamp: self.timestamp.map(|seconds| seconds.get().into()),
             price: self.price.map(|price| Price(price.get())),
-            tips: self.tips.clone(),
             tip_percentiles: self.tip_percentiles.clone(),
-            ..Block::new(self.height, self.used, Gas(self.capacity.get()))
+            ..Block::new(self.height.into(), Gas(self.used.into()), Gas(self.capacity.get().into()))
         }
     }
 }
@@ -81,38 +79,35 @@ impl Kept {
 
     pub fn height(&self) -> Height {
         match self {
-            Self::Plain(plain) => plain.height,
+            Self::Plain(plain) => plain.height.into(),
             Self::Whole(block) => block.height,
         }
     }
 
     pub fn seconds(&self) -> Option<u64> {
         match self {
-            Self::Plain(plain) => plain.timestamp.map(u64::from),
+            Self::Plain(plain) => plain.timestamp.map(|seconds| seconds.get().into()),
             Self::Whole(block) => block.seconds(),
         }
     }
 
     pub fn used(&self) -> Option<Gas> {
         match self {
-            Self::Plain(plain) => Some(plain.used),
+            Self::Plain(plain) => Some(Gas(plain.used.into())),
             Self::Whole(block) => block.used,
         }
     }
 
     pub fn fullness(&self) -> Option<f64> {
         match self {
-            Self::Plain(plain) => Some(plain.used.0 as f64 / plain.capacity.get() as f64),
+            Self::Plain(plain) => Some(f64::from(plain.used) / f64::from(plain.capacity.get())),
             Self::Whole(block) => block.fullness(),
         }
     }
 
     pub fn tip_percentile(&self, percent: f64) -> Option<Price> {
         match self {
-            Self::Plain(Plain { tips, tip_percentiles, .. }) => {
-                let exact = tips.as_ref().and_then(|tips| tips.percentile(percent));
-                exact.or_else(|| tip_percentiles.as_ref()?.percentile(percent))
-            }
+            Self::Plain(plain) => plain.tip_percentiles.as_ref()?.percentile(percent),
             Self::Whole(block) => block.tip_percentile(percent),
         }
     }

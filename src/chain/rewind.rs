@@ -31,7 +31,9 @@ pub struct Rewind(VecDeque<Arc<Segment>>);
 impl Rewind {
     /// The state to keep before the next step changes it, if that step opens a segment.
     pub fn checkpoint(&self, state: &Option<Arc<State>>) -> Option<Checkpoint> {
-        self.0.back().is_none_or(|segment| segment.steps.len() >= SEGMENT_STEPS).then(|| state.clone())
+        // A copy has no spare room, and none of what readers have had worked out.
+        let copy = || state.as_deref().cloned().map(Arc::new);
+        self.0.back().is_none_or(|segment| segment.steps.len() >= SEGMENT_STEPS).then(copy)
     }
 
     pub fn record(&mut self, checkpoint: Option<Checkpoint>, step: Step) {

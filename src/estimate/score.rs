@@ -108,10 +108,10 @@ impl Tally {
 /// that quick hits do not flatter the rate.
 #[derive(Clone, Default)]
 pub struct Scorecard {
-    /// Oldest first, each as it stood when its counts were last brought up to date, with the clock then.
-    open: VecDeque<(Outcome, u64)>,
-    /// The blocks seen, and the bids closed.
-    clock: u64,
+    /// Oldest first.
+    open: VecDeque<Held>,
+    /// The blocks seen, and the bids closed. Both wrap.
+    clock: u32,
     closed: usize,
     /// The bids that are not in yet, counted from the first that was ever placed.
     unpaid: Vec<usize>,
@@ -125,12 +125,44 @@ impl std::fmt::Debug for Scorecard {
     }
 }
 
-impl Outcome {
-    fn after(mut self, blocks: u64) -> Self {
-        let blocks = u32::try_from(blocks).unwrap_or(u32::MAX).min(self.blocks_left);
-        self.blocks_left -= blocks;
-        self.waited = self.waited.saturating_add(if self.paid.is_none() { blocks } else { 0 });
-        self
+/// An [`Outcome`] in less room, as it stood at the clock `since`.
+#[derive(Clone, Copy)]
+struct Held {
+    max_fee: u64,
+    tip: u64,
+    paid: u64,
+    least: u64,
+    blocks_left: u32,
+    waited: u32,
+    since: u32,
+    is_in: bool,
+    supported: bool,
+}
+
+impl Held {
+    fn new(Outcome { max_fee, tip, blocks_left, waited, paid, least, supported }: Outcome, since: u32) -> Self {
+        Self {
+            max_fee,
+            tip,
+            paid: paid.unwrap_or(0),
+            least,
+            blocks_left,
+            waited,
+            since,
+            is_in: paid.is_some(),
+            supported,
+        }
+    }
+
+    fn age(&self, clock: u32) -> u32 {
+        clock.wrapping_sub(self.since)
+    }
+
+    fn at(&self, clock: u32) -> Outcome {
+        let (Self { max_fee, tip, least, supported, .. }, blocks) = (*self, self.age(clock).min(self.blocks_left));
+        let waited = self.waited.saturating_add(if self.is_in { 0 } else { blocks });
+        let (blocks_left, paid) = (self.blocks_left - blocks, self.is_in.then_some(self.paid));
+        Outcome { max_fee, tip, blocks_left, waited, paid, least, supported }
     }
 }
 
@@ -143,12 +175,12 @@ impl Scorecard {
     }
 
     pub fn open(&self) -> impl Iterator<Item = Outcome> {
-        self.open.iter().map(|(bid, since)| bid.after(self.clock - since))
+        self.open.iter().map(|bid| bid.at(self.clock))
     }
 
     fn hold(&mut self, bid: Outcome) {
         self.unpaid.extend(bid.paid.is_none().then_some(self.closed.wrapping_add(self.open.len())));
-        self.open.push_back((bid, self.clock));
+        self.open.push_back(Held::new(bid, self.clock));
     }
 
     pub fn place(&mut self, Bid { max_fee, tip }: Bid, blocks: u32) {
@@ -167,28 +199,23 @@ impl Scorecard {
     /// Shows a block to the open bids, and passes on those that it closes, oldest first. It visits only
     /// the bids that it changes and those that are not in yet.
     pub fn observe(&mut self, block: &Observation, mut on_close: impl FnMut(&Outcome)) {
-        self.clock += 1;
-        let (Self { open, clock, closed, .. }, entry_price) = (&mut *self, block.entry_price());
-        let (clock, closed) = (*clock, *closed);
-        let is_in_time = |(bid, since): &(Outcome, u64)| clock - since <= bid.blocks_left.into();
+        self.clock = self.clock.wrapping_add(1);
+        let (clock, closed, entry_price) = (self.clock, self.closed, block.entry_price());
+        let is_in_time = |bid: &&mut Held| bid.age(clock) <= bid.blocks_left;
         // An older bid has seen every block that a newer one has.
-        let in_time = open.iter_mut().rev().filter(|entry| is_in_time(entry));
-        in_time.take_while(|(bid, _)| bid.least > entry_price).for_each(|(bid, _)| bid.least = entry_price);
+        let in_time = self.open.iter_mut().rev().filter(is_in_time);
+        in_time.take_while(|bid| bid.least > entry_price).for_each(|bid| bid.least = entry_price);
         self.unpaid.retain(|serial| {
-            let Some((bid, since)) = self.open.get_mut(serial.wrapping_sub(closed)).filter(|entry| is_in_time(entry))
-            else {
-                return false;
-            };
+            let Some(bid) = self.open.get_mut(serial.wrapping_sub(closed)).filter(is_in_time) else { return false };
             let Some(paid) = block.charge(bid.max_fee, bid.tip) else {
                 bid.supported |= block.supported;
                 return true;
             };
-            (*bid, *since) =
-                (Outcome { paid: Some(paid), supported: block.supported, ..bid.after(clock - *since) }, clock);
+            *bid = Held::new(Outcome { paid: Some(paid), supported: block.supported, ..bid.at(clock) }, clock);
             false
         });
-        while let Some((bid, since)) = self.open.pop_front_if(|(bid, since)| clock - *since >= bid.blocks_left.into()) {
-            let bid = bid.after(clock - since);
+        while let Some(bid) = self.open.pop_front_if(|bid| bid.age(clock) >= bid.blocks_left) {
+            let bid = bid.at(clock);
             self.closed = self.closed.wrapping_add(1);
             self.tally.add(&bid);
             on_close(&bid);

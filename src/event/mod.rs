@@ -3,6 +3,7 @@
 mod block;
 mod hex;
 mod notes;
+mod percentiles;
 mod surcharge;
 mod tips;
 
@@ -14,10 +15,11 @@ use utoipa::ToSchema;
 pub use block::Block;
 pub use hex::HexBytes;
 pub(crate) use notes::NodeNotes;
+pub use percentiles::TipPercentiles;
 pub(crate) use surcharge::BlobFork;
 pub use surcharge::{L1Formula, L1Parameters};
 pub(crate) use tips::{Payer, cheapest_senders};
-pub use tips::{Tip, TipPercentiles, Tips};
+pub use tips::{Tip, Tips};
 
 use crate::units::{Amount, Gas, Height, Wide, integer, optional_real};
 

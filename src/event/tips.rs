@@ -1,14 +1,11 @@
-//! The tips that a block's transactions paid, in full or as percentiles. Every kept block has
-//! room for both, so their lists lie behind thin pointers.
+//! The tips that a block's transactions paid. Every kept block has room for them, so they lie behind a thin pointer.
 
-use std::cell::RefCell;
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use utoipa::ToSchema;
 
-use crate::units::{Gas, Price, excerpt};
+use crate::units::{Gas, Price};
 
 /// One transaction's bid above the base price.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -127,84 +124,5 @@ impl Serialize for Tips {
 impl<'de> Deserialize<'de> for Tips {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         Self::new(Vec::deserialize(deserializer)?).map_err(de::Error::custom)
-    }
-}
-
-/// Size-weighted percentiles of a block's tips, lowest first.
-#[derive(Clone, Debug, PartialEq)]
-pub struct TipPercentiles {
-    percents: Arc<Vec<f64>>,
-    tips: Arc<[Price]>,
-}
-
-/// A feed lists the same percentiles in every block, so blocks share the list.
-fn shared(percents: Vec<f64>) -> Arc<Vec<f64>> {
-    thread_local!(static LAST: RefCell<Arc<Vec<f64>>> = RefCell::default());
-    LAST.with_borrow_mut(|last| {
-        if **last != percents {
-            *last = percents.into();
-        }
-        last.clone()
-    })
-}
-
-impl TipPercentiles {
-    /// Takes pairs of a percentile and its tip, in any order.
-    ///
-    /// # Errors
-    /// If there are over 401, one lies outside 0 to 100, or a higher one has a lower tip.
-    pub fn new(mut points: Vec<(f64, Price)>) -> Result<Self, String> {
-        if points.len() > 401 {
-            return Err(format!("{} percentiles are given; the limit is 401", points.len()));
-        }
-        if let Some((percent, _)) = points.iter().find(|point| !(0.0..=100.0).contains(&point.0)) {
-            return Err(format!("percentile {percent} lies outside 0 to 100"));
-        }
-        points.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-        for &[(low, low_tip), (high, high_tip)] in points.array_windows() {
-            if low == high {
-                return Err(format!("percentile {low} is given twice"));
-            }
-            if high_tip < low_tip {
-                return Err(format!(
-                    "percentile {high} is {high_tip}, below the {low_tip} of percentile {low}; tips cannot fall as the percentile rises"
-                ));
-            }
-        }
-        let (percents, tips): (Vec<f64>, Vec<Price>) = points.into_iter().unzip();
-        Ok(Self { percents: shared(percents), tips: tips.into() })
-    }
-
-    /// Whether exactly this percentile is given.
-    pub(crate) fn lists(&self, percent: f64) -> bool {
-        self.percents.contains(&percent)
-    }
-
-    /// The listed percentile that [`percentile`](Self::percentile) gives for this one.
-    pub(crate) fn stand_in(&self, percent: f64) -> Option<f64> {
-        self.percents.iter().find(|listed| **listed >= percent).or(self.percents.last()).copied()
-    }
-
-    /// The tip at the first listed percentile that is at least `percent`, else at the highest.
-    pub fn percentile(&self, percent: f64) -> Option<Price> {
-        let reached = self.percents.partition_point(|listed| *listed < percent);
-        self.tips.get(reached).or(self.tips.last()).copied()
-    }
-}
-
-impl Serialize for TipPercentiles {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_map(self.percents.iter().map(f64::to_string).zip(self.tips.iter()))
-    }
-}
-
-impl<'de> Deserialize<'de> for TipPercentiles {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let point = |(key, tip): (String, Price)| match key.parse() {
-            Ok(percent) => Ok((percent, tip)),
-            Err(_) => Err(format!("key {:?} is not a percentile from 0 to 100", excerpt(&key))),
-        };
-        let points: Result<_, _> = BTreeMap::deserialize(deserializer)?.into_iter().map(point).collect();
-        points.and_then(Self::new).map_err(de::Error::custom)
     }
 }

@@ -16,7 +16,7 @@ pub struct Terms {
 
 /// It hides the id's entries in older runs. No transaction has a mass of 0.
 const REMOVED: Terms = Terms { fee: 0, mass: 0 };
-const ENTRIES_PER_SLOT: usize = 4;
+const ENTRIES_PER_SLOT: usize = 6;
 
 type Entry = (Id, Terms);
 
@@ -27,26 +27,38 @@ fn is_live((_, terms): &Entry) -> bool {
 #[derive(Debug)]
 struct Run {
     entries: Vec<Entry>,
-    /// Ids are spread evenly, so their first word says where to look: slot i begins at `starts[i]`.
-    starts: Vec<usize>,
+    /// Ids are spread evenly, so their first word gives a slot. Each has the end of its entries, and the
+    /// [`mark`]s of them all, which turn most new ids away without a look at any.
+    slots: Vec<(usize, u64)>,
 }
 
 fn slot(id: &Id, slots: usize) -> usize {
     ((u64::from(id[0]) * slots as u64) >> u32::BITS) as usize
 }
 
+fn mark(id: &Id) -> u64 {
+    1 << (id[1] % 64) | 1 << (id[2] % 64) | 1 << (id[2] >> 26)
+}
+
 impl Run {
     fn new(entries: Vec<Entry>) -> Self {
-        let slots = entries.len() / ENTRIES_PER_SLOT + 1;
-        let mut starts = vec![0; slots + 1];
-        entries.iter().for_each(|(id, _)| starts[slot(id, slots) + 1] += 1);
-        (1..=slots).for_each(|slot| starts[slot] += starts[slot - 1]);
-        Self { entries, starts }
+        let count = entries.len() / ENTRIES_PER_SLOT + 1;
+        let (mut slots, mut end) = (vec![(0, 0); count], 0);
+        for (index, (id, _)) in entries.iter().enumerate() {
+            let slot = &mut slots[slot(id, count)];
+            *slot = (index + 1, slot.1 | mark(id));
+        }
+        for slot in &mut slots {
+            end = end.max(slot.0);
+            slot.0 = end;
+        }
+        Self { entries, slots }
     }
 
     fn find(&self, id: &Id) -> Option<&Entry> {
-        let slot = slot(id, self.starts.len() - 1);
-        let near = &self.entries[self.starts[slot]..self.starts[slot + 1]];
+        let slot = slot(id, self.slots.len());
+        let (end, _) = Some(self.slots[slot]).filter(|(_, marks)| marks & mark(id) == mark(id))?;
+        let near = &self.entries[slot.checked_sub(1).map_or(0, |before| self.slots[before].0)..end];
         near.binary_search_by(|entry| entry.0.cmp(id)).ok().map(|index| &near[index])
     }
 }
