@@ -30,11 +30,13 @@ use crate::config::{Endpoint, Found, Polling};
 use crate::mechanism::Family;
 use crate::service::LiveChain;
 
+type Identity = Result<Vec<Found>, NodeError>;
+
 /// A family's source, with its type put away.
 struct Protocol {
     family: Family,
     drive: fn(Feed, Vec<Link>, Hurry) -> BoxFuture<'static, ()>,
-    identify: fn(&Link) -> BoxFuture<'_, Result<Vec<Found>, NodeError>>,
+    identify: fn(&Link) -> BoxFuture<'_, Identity>,
 }
 
 impl Protocol {

@@ -30,7 +30,9 @@ fn facts(chain: &Chain) -> String {
 
 fn opened(entries: &[Vec<u8>], estimator_tag: &str) -> Chain {
     let mut reader = Reader::new(spec());
-    entries.iter().for_each(|entry| drop(reader.read_tagged(entry, estimator_tag).unwrap()));
+    for entry in entries {
+        reader.read_tagged(entry, estimator_tag).unwrap();
+    }
     reader.chain().clone()
 }
 

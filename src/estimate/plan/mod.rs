@@ -5,18 +5,20 @@
 //! move them by a small step each, so no block and no read fits anything whole.
 
 mod fit;
+mod lesson;
 mod orders;
+mod prior;
 mod trend;
-
-use std::sync::LazyLock;
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 pub use fit::fit_prior;
-use orders::{Order, Orders};
+use lesson::{Lesson, Priors, TEACHING_OPEN};
+use orders::Orders;
 pub use orders::{PlanScore, PlanTrial};
-use trend::{FEATURES, Features, Trend, dot};
+use prior::{COMES_BACK, RUNS_ON};
+use trend::{Features, Trend};
 
 use super::Policy;
 
@@ -26,36 +28,12 @@ const WAITS: usize = 13;
 /// The deadlines at which the live saving is measured, in seconds.
 const SCORED_SECONDS: [f64; 2] = [300.0, 3600.0];
 const SCORED_OPEN: u32 = 12;
-const TEACHING_OPEN: u32 = 4;
 /// With fewer blocks, the averages say too little.
 const LEAST_BLOCKS: u64 = 512;
-/// The share of its error that one whole wait takes out of a regression.
-const LEARNING_RATE: f64 = 0.002;
-/// A second regression learns at this rate. It takes over on a chain that is unlike the prior's, which shows
-/// in its squared error being less by the margin.
-const QUICK_RATE: f64 = 0.1;
-const QUICK_MARGIN: f64 = 0.1;
-/// Waiting is advised while its recent saving is so many standard errors above 0, over about so many waits.
-const LEAST_ERRORS: f64 = 2.0;
-const REMEMBERED_WAITS: f64 = 200.0;
-const LEAST_WAITS: f64 = 4.0;
 /// A smaller saving is not worth a delay.
 const LEAST_SAVING: f64 = 1e-4;
 
 type Weights = [Features; WAITS];
-
-/// `feecast fit-plan` writes it, and a test reads it.
-static PRIOR: LazyLock<Weights> =
-    LazyLock::new(|| serde_json::from_str(include_str!("prior.json")).unwrap_or([[0.0; FEATURES]; WAITS]));
-
-/// A blob fee adds up its demand slowly, so it tends to run on where a base fee comes back. This prior is
-/// set, not fitted: wait while the fee is under its third average.
-static BLOB_PRIOR: LazyLock<Weights> = LazyLock::new(|| {
-    let weight = |index: usize| -(f64::from(1 << index) / 64.0).min(0.5);
-    std::array::from_fn(|index| {
-        std::array::from_fn(|feature| if matches!(feature, 8 | 9) { weight(index) } else { 0.0 })
-    })
-});
 
 /// An order, as it stands before the next block.
 #[derive(Clone, Copy)]
@@ -140,52 +118,6 @@ impl Prospects {
     }
 }
 
-/// What a chain has added to a wait's prior.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-struct Regression {
-    shift: Features,
-    /// A fading sum over whole waits.
-    squared_error: f64,
-}
-
-/// One length of wait, as this chain has taught it.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-struct Lesson {
-    /// The slow one, and the quick one.
-    regressions: [Regression; 2],
-    /// Fading sums over whole waits: of 1, of the saving, of its square, and of the features' square.
-    sums: [f64; 4],
-}
-
-impl Lesson {
-    fn learn(&mut self, prior: &Weights, index: usize, order: &Order<(Trend, bool)>) {
-        let (features, saving) = (order.note.0.features(order.reference), (1.0 - order.ratio()).max(-1.5));
-        let (share, weight) = (1.0 / f64::from(TEACHING_OPEN.min(1 << index)), trend::weight(&features));
-        let (taken, size) = (if order.note.1 { saving } else { 0.0 }, weight * dot(&features, &features));
-        let fade = |sum: &mut f64, value: f64| *sum += share * (value - *sum / REMEMBERED_WAITS);
-        self.sums.iter_mut().zip([1.0, taken, taken * taken, size]).for_each(|(sum, value)| fade(sum, value));
-        // Normalised least mean squares, by the usual size of the features, or by these if they are far larger.
-        let scale = share * weight / (self.sums[3] / self.sums[0]).max(size / 20.0).max(1e-12);
-        let unexplained = saving - dot(&prior[index], &features);
-        for (Regression { shift, squared_error }, rate) in self.regressions.iter_mut().zip([LEARNING_RATE, QUICK_RATE])
-        {
-            let error = unexplained - dot(shift, &features);
-            fade(squared_error, weight * error * error);
-            shift.iter_mut().zip(features).for_each(|(shift, feature)| *shift += rate * scale * error * feature);
-        }
-    }
-
-    fn shift(&self) -> &Features {
-        let [slow, quick] = &self.regressions;
-        if quick.squared_error < (1.0 - QUICK_MARGIN) * slow.squared_error { &quick.shift } else { &slow.shift }
-    }
-
-    fn has_been_paying(&self) -> bool {
-        let [waits, saving, squares, _] = self.sums;
-        waits >= LEAST_WAITS && saving > LEAST_ERRORS * (squares - saving * saving / waits).max(0.0).sqrt()
-    }
-}
-
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Planner {
     of_blobs: bool,
@@ -201,8 +133,8 @@ impl Planner {
         Self { of_blobs: true, ..Self::default() }
     }
 
-    fn prior(&self) -> &'static Weights {
-        if self.of_blobs { &BLOB_PRIOR } else { &PRIOR }
+    fn priors(&self) -> Priors {
+        if self.of_blobs { [&RUNS_ON, &COMES_BACK, &RUNS_ON] } else { [&COMES_BACK, &RUNS_ON, &COMES_BACK] }
     }
 
     /// A price that stood for so many blocks, before any that [`see`](Self::see) is given.
@@ -211,8 +143,8 @@ impl Planner {
     }
 
     pub fn prospects(&self, price: u64) -> Prospects {
-        let (features, prior) = (self.trend.features(price), self.prior());
-        let saving = |index: usize| dot(&prior[index], &features) + dot(self.lessons[index].shift(), &features);
+        let (features, priors) = (self.trend.features(price), self.priors());
+        let saving = |index: usize| self.lessons[index].saving(priors, index, &features);
         let paying = self.lessons.iter().rev().fold(0, |bits, lesson| bits << 1 | u16::from(lesson.has_been_paying()));
         Prospects {
             savings: std::array::from_fn(saving),
@@ -223,14 +155,14 @@ impl Planner {
     /// Takes the price of the next block, after each.
     pub fn see(&mut self, price: u64, policy: &Policy) {
         self.trend.see(price, 1);
-        let (prospects, prior) = (self.prospects(price), self.prior());
+        let (prospects, priors) = (self.prospects(price), self.priors());
         for (trial, seconds) in self.trials.iter_mut().zip(SCORED_SECONDS) {
             trial.step(&prospects, price, policy.blocks_in(seconds), SCORED_OPEN);
         }
         let trusting = Prospects { proven: u16::MAX >> (16 - WAITS), ..prospects };
         for (index, (lesson, orders)) in self.lessons.iter_mut().zip(&mut self.orders).enumerate() {
             let waits = |question| trusting.advise(question).waits();
-            orders.step(price, waits, |order| lesson.learn(prior, index, &order));
+            orders.step(price, waits, |order| lesson.learn(priors, index, &order));
             if price > 0 && orders.is_due(1 << index, TEACHING_OPEN) {
                 orders.open(price, 1 << index, (self.trend, trusting.savings[index] >= LEAST_SAVING));
             }
@@ -239,15 +171,5 @@ impl Planner {
 
     pub fn scores(&self, policy: &Policy) -> Vec<PlanScore> {
         self.trials.iter().zip(SCORED_SECONDS).map(|(trial, seconds)| trial.score(policy, seconds)).collect()
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_shipped_prior_has_every_wait() {
-        assert!(PRIOR.iter().all(|weights| weights.iter().any(|weight| *weight != 0.0)));
     }
 }
