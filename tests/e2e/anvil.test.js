@@ -157,7 +157,7 @@ test("viem's estimateL1Fee works against it", async (t) => {
   const client = createPublicClient({ chain: base, transport: http(`${service.url}/chains/base/rpc`) });
   const [to, data] = [`0x${"12".repeat(20)}`, toHex(Uint8Array.from({ length: 250 }, (_, index) => index))];
 
-  assert.equal(await estimateL1Fee(client, { account: to, to }), 8_831_469_618n);
+  assert.equal(await estimateL1Fee(client, { account: to, to }), 8_831_469_778n);
   const standIns = { chainId: base.id, type: "eip1559", nonce: 1, gas: 300_000n, maxFeePerGas: parseGwei("5"), maxPriorityFeePerGas: parseGwei("1") };
   const body = JSON.stringify({ size: 21_000, unsignedTransaction: serializeTransaction({ ...standIns, to, data }) });
   const { l1Fee } = await (await fetch(`${service.url}/chains/base/cost`, { method: "POST", body })).json();

@@ -28,7 +28,7 @@ test("a posted block changes the page, and the page reconnects", async (t) => {
   await sees("#empty", "No data yet");
   await service.post("/chains/ethereum/blocks", block(1, { price: 8e9 }));
   await sees("#price", "9 gwei");
-  await service.post("/chains/ethereum/blocks", block(2, { timestamp: 5 }));
+  await service.post("/chains/ethereum/blocks", block(2, { timestamp: 5, tipPercentiles: { 10: 1 } }));
   await sees("#price", "10.13 gwei");
   await sees("#marks", "Stale");
   await sees("#accuracy", "hit 100% of 1");

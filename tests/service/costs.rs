@@ -134,6 +134,12 @@ fn the_oracles_fee_calls_are_answered_and_nothing_else_is() {
 }
 
 #[test]
+fn a_deposit_pays_neither_fee() {
+    let reply = cost(&rollup("base", l1("jovian")), json!({"transaction": "0x7efacade"}));
+    assert_eq!([&reply["l1Fee"], &reply["operatorFee"]], ["0", "0"]);
+}
+
+#[test]
 fn the_first_deposit_gives_the_parameters_and_an_unknown_layout_makes_the_fee_unknown() {
     let l1_fee = |server: &Server| cost(server, json!({"bytes": 100}))["l1Fee"].clone();
     let answer = |selector: &'static str| {

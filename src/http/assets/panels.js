@@ -16,7 +16,7 @@ import { amount, count, duration, number, percent, scaleFor } from "./format.js"
  * @typedef {{ height: number, price: string, fullness: number | null, tierPrices?: number[],
  *   advised: { priority: { feerate: number } } }} PastBlock
  * @typedef {{ blocks: number, height: number, price: string, quantiles: Record<string, string> }} Forecast
- * @typedef {{ bucket: string, confidence: number | null, hitRate: number | null, samples: number }} Score
+ * @typedef {{ bucket: string, confidence: number | null, hitRate: number | null, samples: number, unsupported: number }} Score
  * @typedef {{ tier: number, price: number, delayBlocks: number, delaySeconds: number, size: number }} Tier
  */
 
@@ -191,12 +191,13 @@ export function showCurve(estimate, quotes) {
 
 /** @param {Score[]} scores */
 export function showAccuracy(scores) {
-  const rows = scores.flatMap(({ bucket, confidence, hitRate, samples }) => {
+  const rows = scores.flatMap(({ bucket, confidence, hitRate, samples, unsupported }) => {
     if (confidence === null) return [];
     const [measured, promised] = [element("div", "measured"), element("div", "promised")];
     measured.style.width = `${100 * (hitRate ?? 0)}%`;
     promised.style.left = `${100 * confidence}%`;
-    const result = hitRate === null ? "no deadline has passed yet" : `hit ${percent(hitRate)} of ${count(samples)}`;
+    const unscored = unsupported > 0 ? "no tips to score it by" : "no deadline has passed yet";
+    const result = hitRate === null ? unscored : `hit ${percent(hitRate)} of ${count(samples)}`;
     const title = element("strong", "", bucket[0].toUpperCase() + bucket.slice(1));
     const words = element("p", "", title, element("span", "quiet", `Promised ${percent(confidence)}, ${result}`));
     return [element("div", `score tone-${bucket}`, words, element("div", "track", measured, promised))];

@@ -16,7 +16,7 @@ use crate::http::problem::{Code, Problem};
 use crate::http::reply::{self, Reply};
 use crate::http::wallet::call_body;
 use crate::input::body::{self, BodyError};
-use crate::mechanism::surcharge::op_stack::Footprint;
+use crate::mechanism::surcharge::op_stack::{Footprint, is_deposit};
 use crate::service::now_ms;
 use crate::units::{Amount, Gas};
 
@@ -121,7 +121,10 @@ pub fn price(text: &str, view: &View) -> Result<TransactionCost, Problem> {
     let (cargo, blob_gas) = (Cargo { size: None, blobs }, U256::from(blobs.map_or(0, |blobs| blobs.gas)));
     let (footprint, l1_fee_basis) = matches!(l1, RollupFee::By(_)).then(|| transaction.footprint()).flatten().unzip();
     let l1_after = |rises| charge(l1, |parameters| parameters.after_rises(rises).l1_fee(footprint?));
-    let (l1_fee, operator_fee) = (l1_after(0), charge(operator, |parameters| parameters.operator_fee(size)));
+    let is_exempt = transaction.transaction.as_ref().is_some_and(|signed| is_deposit(&signed.0));
+    let operator_fee =
+        charge(operator, |parameters| if is_exempt { Some(U256::ZERO) } else { parameters.operator_fee(size) });
+    let l1_fee = l1_after(0);
     let blob_fee = blobs.map(|blobs| U256::from(blobs.fee()) * blob_gas).or((count == 0).then_some(U256::ZERO));
 
     let mut estimate = Estimate { stale: view.is_stale(now_ms()), blobs: cargo.blob_price(), ..view.estimate.clone() };

@@ -10,6 +10,11 @@ const FJORD_SECONDS: u64 = 1_720_627_201;
 /// What the oracle adds for a signature.
 pub const SIGNATURE_BYTES: u32 = 68;
 
+/// It was paid for on L1, and pays neither fee here.
+pub fn is_deposit(transaction: &[u8]) -> bool {
+    transaction.first() == Some(&0x7e)
+}
+
 /// What the two formulas count of a transaction.
 #[derive(Clone, Copy)]
 pub struct Footprint {
@@ -20,14 +25,19 @@ pub struct Footprint {
 }
 
 impl Footprint {
+    /// A deposit counts as nothing.
     pub fn signed(bytes: &[u8]) -> Self {
+        Self::of(if is_deposit(bytes) { &[] } else { bytes })
+    }
+
+    fn of(bytes: &[u8]) -> Self {
         let calldata_gas = bytes.iter().map(|byte| if *byte == 0 { 4 } else { 16 }).sum();
         Self { calldata_gas, compressed: op_alloy_flz::flz_compress_len(bytes).into() }
     }
 
     /// As the oracle's `getL1Fee` takes it.
     pub fn unsigned(bytes: &[u8]) -> Self {
-        let (own, signature) = (Self::signed(bytes), u64::from(SIGNATURE_BYTES));
+        let (own, signature) = (Self::of(bytes), u64::from(SIGNATURE_BYTES));
         Self { calldata_gas: own.calldata_gas + 16 * signature, compressed: own.compressed + signature }
     }
 
