@@ -28,7 +28,7 @@ pub struct Estimator {
 
 impl Estimator {
     /// Change it with the meaning of any field here or below. A cache with another tag is rebuilt.
-    pub const TAG: &str = "ladder-5";
+    pub const TAG: &str = "ladder-6";
 
     /// One that knows only these spans, oldest first.
     pub fn after<'a>(spans: impl Iterator<Item = &'a Span> + Clone, policy: &Policy) -> Self {

@@ -93,6 +93,15 @@ fn a_replacement_is_the_least_that_every_pool_takes_and_then_meets_the_deadline(
 }
 
 #[test]
+fn the_hour_s_promise_is_kept_where_no_two_blocks_clear_at_one_tip() {
+    let (server, mut rng) = (Server::ethereum(), ChaCha8Rng::seed_from_u64(2));
+    let one = |height| tipped(height, 50, rng.random_range(GWEI / 10..GWEI));
+    server.feed(&anchored(GWEI, (1..=12_000).map(one)));
+    let low = &server.get("/accuracy").ok()["buckets"][2];
+    assert!(real(&low["hitRate"]) > 0.86 && real(&low["overpayment"]) < 0.02, "{low}");
+}
+
+#[test]
 fn a_later_deadline_or_a_lower_confidence_never_asks_for_more() {
     let server = Server::ethereum();
     for blocks in market(8, 900).chunks(150) {

@@ -19,6 +19,9 @@ const OVERLAP: u32 = 4;
 /// The least factor on a miss rate, and the greatest on the next block's.
 const TIGHTEST: f64 = 0.05;
 const LOOSEST: f64 = 4.0;
+/// Verdicts on so long a window come too slowly to mend a bold start, so its promises start from this ease.
+const SLOW_BLOCKS: u32 = 100;
+const CAREFUL_EASE: f64 = 0.3;
 /// The most draws that one block of a window is worth.
 const MOST_DRAWS: f64 = 1.75;
 
@@ -115,9 +118,9 @@ impl Track {
 
 impl Trust {
     /// A tip falls while draws / miss rate² does, so the draws may rise only so far as keeps that falling
-    /// all the way between the two.
+    /// all the way between the two. They may not fall, so the miss rate falls in their place.
     fn no_dearer_than(self, higher: Self) -> Self {
-        let miss_rate = self.miss_rate.max(higher.miss_rate);
+        let miss_rate = (self.miss_rate * (self.draws / higher.draws).min(1.0)).max(higher.miss_rate);
         let most_draws = higher.draws * (2.0 * miss_rate / higher.miss_rate - 1.0);
         let draws = self.draws.min(most_draws).max(higher.draws);
         Self { miss_rate, draws, shortfall: self.shortfall.min(higher.shortfall) }
@@ -129,6 +132,7 @@ pub struct Calibration(pub [Track; HORIZONS.len()]);
 
 impl Default for Calibration {
     fn default() -> Self {
-        Self(HORIZONS.map(|blocks| Track { blocks, eases: [1.0; PROBED.len()], open: VecDeque::new() }))
+        let ease = |blocks: u32| if blocks < SLOW_BLOCKS { 1.0 } else { CAREFUL_EASE };
+        Self(HORIZONS.map(|blocks| Track { blocks, eases: [ease(blocks); PROBED.len()], open: VecDeque::new() }))
     }
 }

@@ -13,6 +13,8 @@ pub const HORIZONS: [u32; 4] = [1, 5, 30, 300];
 const HALF_LIFE_BLOCKS: f64 = 60.0;
 const HALF_LIFE_EXPONENT: f64 = 0.2;
 const LIKENESS: f64 = 48.0;
+/// Unequal weights leave about this share of the blocks to count.
+const EFFECTIVE_SHARE: f64 = 0.5;
 const LEAST_VARIANCE: f64 = 1e-4;
 /// The promise holds on average; no single bid takes more than so many times its risk.
 const MOST_RISK: f64 = 4.0;
@@ -73,12 +75,19 @@ impl<'a> Ladder<'a> {
         }
     }
 
+    /// F is itself a sample's. The r-th cheapest of n blocks is missed k times in a row with chance
+    /// (n / (n + k))^r, which is as if there were only n·ln(1 + k/n) draws.
+    fn discounted(&self, draws: f64) -> f64 {
+        let blocks = (EFFECTIVE_SHARE * self.samples.len() as f64).max(1.0);
+        if draws > 1.0 { 1.0 + blocks * ((draws - 1.0) / blocks).ln_1p() } else { draws }
+    }
+
     /// The tip that minimises tip + penalty · chance of a miss.
     ///
     /// A fixed quantile pays whatever the tail asks. With a price on misses, the bid buys certainty
     /// while it is cheap and declines it while it is dear, which costs less for the same mean hit rate.
     pub fn cheapest(&self, aim: Aim) -> u64 {
-        let (total, draws) = (self.total(), aim.draws as f32);
+        let (total, draws) = (self.total(), self.discounted(aim.draws) as f32);
         let power = |base: f32, exponent: f32| if exponent == 1.0 { base } else { base.powf(exponent) };
         let least_weight = total * (1.0 - power(((MOST_RISK * aim.miss_rate) as f32).min(1.0), draws.recip()));
         let loss = |index: usize| aim.penalty * f64::from(power(1.0 - self.weights[index] / total, draws));
