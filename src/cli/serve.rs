@@ -11,7 +11,7 @@ use tokio::net::{TcpListener, TcpSocket};
 use tokio::task::JoinSet;
 
 use super::{ConfigArgs, Outcome, logging};
-use crate::config::{Config, Endpoint, Found, Storage};
+use crate::config::{AWAITED, Config, Endpoint, Storage};
 use crate::http::{self, App};
 use crate::service::Service;
 use crate::{follow, lab};
@@ -21,7 +21,6 @@ const ACCEPT_BACKLOG: u32 = 4096;
 /// Kept back from connections, for refusals and for the process itself.
 const SPARE_FILES: u64 = 320;
 const IDENTIFY_PATIENCE: Duration = Duration::from_secs(1);
-const AWAITED_CHAIN: &str = "awaited-node";
 
 #[derive(Args)]
 pub struct ServeArgs {
@@ -123,11 +122,8 @@ async fn serve(mut config: Config, followed: Option<Followed>, demo: bool) -> Ou
         let mut identify = pin!(follow::identify(&nodes));
         let mut identified = tokio::time::timeout(IDENTIFY_PATIENCE, &mut identify).await.ok();
         if identified.is_none() {
-            let awaited =
-                Found { name: AWAITED_CHAIN.into(), entry: json!({"mechanism": "eip1559"}), former_name: None };
-            let mut waiting = config.without_unplaced();
-            waiting.add_followed(vec![awaited], &keys, demo)?;
-            host.run(waiting, Some(AWAITED_CHAIN), &mut stop, async { identified = Some(identify.await) }).await?;
+            let waiting = config.awaiting(&keys, demo)?;
+            host.run(waiting, Some(AWAITED), &mut stop, async { identified = Some(identify.await) }).await?;
         }
         let Some(found) = identified.transpose()? else { return Ok(()) };
         config.add_followed(found, &keys, demo)?.iter().for_each(|note| tracing::warn!("{note}"));

@@ -4,10 +4,12 @@ use serde_json::{Value, json};
 
 use super::table::overlay;
 use super::{ChainConfig, Config, Endpoint};
-use crate::mechanism::{Refusal, ensure};
+use crate::mechanism::{AnyParams, Refusal, ensure};
 
 /// Settings under this name reach whichever chain `--follow` finds.
 pub const FOLLOWED: &str = "followed";
+/// The chain that stands in until the nodes have answered.
+pub const AWAITED: &str = "awaited-node";
 
 /// A chain that a node feeds.
 pub struct Found {
@@ -28,6 +30,16 @@ fn same_name(a: &str, b: &str) -> bool {
     a.replace('-', "_").eq_ignore_ascii_case(&b.replace('-', "_"))
 }
 
+/// The node will show the mechanism, so the settings need only fit one. An error is as for the likeliest.
+pub fn check_unplaced(name: &str, settings: &Value) -> Result<(), Refusal> {
+    let under = |mechanism: &&str| {
+        let mut table = json!({"mechanism": mechanism});
+        overlay(&mut table, settings.clone());
+        ChainConfig::parse(name, table).map(drop).map_err(|refusal| refusal.within(&format!("chains.{name}")))
+    };
+    AnyParams::NAMES.iter().map(under).find(Result::is_ok).unwrap_or_else(|| under(&"eip1559"))
+}
+
 impl Config {
     /// `follow` holds the keys that the flags stand for. Their headers may also come from the settings.
     pub fn nodes_of_flags(&self, follow: &Value) -> Result<Vec<Endpoint>, Refusal> {
@@ -37,19 +49,27 @@ impl Config {
     }
 
     /// For the time until the nodes have answered.
-    pub fn without_unplaced(&self) -> Self {
-        Self { unplaced: super::Tables::default(), ..self.clone() }
+    pub fn awaiting(&self, follow: &Value, keep_presets: bool) -> Result<Self, Refusal> {
+        let mut config = Self { unplaced: super::Tables::default(), ..self.clone() };
+        let stand_in = Found { name: AWAITED.into(), entry: json!({"mechanism": "eip1559"}), former_name: None };
+        config.add_followed(vec![stand_in], follow, keep_presets).map(|_| config)
     }
 
-    /// The configured chain that a node is for: the one with its id or, where nodes have none, its mechanism.
+    /// The configured chain that a node is for: a whole one under [`FOLLOWED`], the one with its id or,
+    /// where nodes have none, one with its mechanism.
     fn taker(&self, found: &ChainConfig) -> Option<String> {
-        let fits = |chain: &ChainConfig| match found.spec.chain_id {
-            Some(id) if chain.spec.chain_id.is_some() || found.spec.profile().admission.tips => {
-                chain.spec.chain_id == Some(id)
-            }
+        let (id, profile) = (found.spec.chain_id, found.spec.profile());
+        let is_meant = |chain: &&ChainConfig| {
+            let has_own_id = self.tables.get(FOLLOWED).is_some_and(|table| !table["chain_id"].is_null());
+            chain.follow.is_empty() && chain.spec.profile().family == profile.family && !has_own_id
+        };
+        let fits = |chain: &&ChainConfig| match (id, chain.spec.chain_id) {
+            (Some(_), Some(_)) => chain.spec.chain_id == id,
+            (Some(_), None) | (None, Some(_)) if profile.admission.tips => false,
             _ => chain.follow.is_empty() && chain.spec.mechanism() == found.spec.mechanism(),
         };
-        self.chains.iter().find(|(_, chain)| fits(chain)).map(|(name, _)| name.clone())
+        let taker = self.chains.get(FOLLOWED).filter(is_meant).or_else(|| self.chains.values().find(fits));
+        taker.filter(|_| found.spec.name != AWAITED).map(|chain| chain.spec.name.clone())
     }
 
     /// Adds each chain, or gives the nodes to a configured one. The first becomes the default unless
@@ -63,17 +83,22 @@ impl Config {
     ) -> Result<Vec<String>, Refusal> {
         let (mut notes, mut names) = (Vec::new(), Vec::new());
         for Found { name, entry, former_name } in found {
-            let taker = self.taker(&ChainConfig::parse(&name, entry.clone())?);
+            let found = ChainConfig::parse(&name, entry.clone())?;
+            let taker = self.taker(&found);
             let in_use = taker.is_none() && self.chains.contains_key(&name);
             ensure!(!in_use, format!("chains.{name}"), "--follow needs this name for a chain with another id");
             if taker.is_none() && entry["preset"].is_null() && !entry["chain_id"].is_null() {
                 notes.push(format!(
-                    "no configured chain has chain_id {}, so the node runs as {name}, and its rule is learned from its headers",
+                    "no configured chain has chain_id {}, so the node runs as {name}",
                     entry["chain_id"]
                 ));
             }
             let is_ours = taker.is_none() || self.preset_chains;
+            let id = found.spec.chain_id;
             let mut table = taker.as_ref().and_then(|name| self.tables.get(name)).cloned().unwrap_or(entry);
+            if taker.as_deref() == Some(FOLLOWED) {
+                overlay(&mut table, json!({"chain_id": id}));
+            }
             let name = taker.unwrap_or(name);
             for wanted in [FOLLOWED].into_iter().chain(former_name.as_deref()).chain([name.as_str()]) {
                 let settings = self.unplaced.iter().filter(|(written, _)| same_name(written, wanted));

@@ -17,7 +17,7 @@ use serde::Deserialize;
 use serde_json::Value;
 
 pub use chain::ChainConfig;
-pub use followed::Found;
+pub use followed::{AWAITED, Found};
 pub use nodes::{Endpoint, Polling};
 pub use presets::preset_for_chain_id;
 pub use sections::{Limits, Log, LogFormat, Secret, Server};
@@ -104,6 +104,11 @@ impl Config {
             nameless && (sources.follows || name == followed::FOLLOWED)
         };
         let (unplaced, tables): (BTreeMap<_, _>, BTreeMap<_, _>) = written.chains.into_iter().partition(is_unplaced);
+        unplaced.iter().try_for_each(|(name, settings)| followed::check_unplaced(name, settings))?;
+        let mut warnings = layered.warnings;
+        if !sources.follows && !unplaced.is_empty() {
+            warnings.push("`chains.followed` takes effect only with --follow".into());
+        }
         for (name, table) in tables.clone() {
             let chain =
                 ChainConfig::parse(&name, table).map_err(|refusal| refusal.within(&format!("chains.{name}")))?;
@@ -125,7 +130,7 @@ impl Config {
             log: written.log,
             chains,
             preset_chains: layered.preset_chains,
-            warnings: layered.warnings,
+            warnings,
             default_is_named,
             default_is_followed: false,
             tables: Tables(tables),

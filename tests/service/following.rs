@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use crate::mock_node::{Fault, HISTORY_TIP, MockNode, RECEIPT_TIP, SECRET};
 use crate::support::blocks::{market, with};
-use crate::support::{Folder, Reply, Server, amount, eventually};
+use crate::support::{Folder, Reply, Server, amount, assert_mentions, eventually, fails, feecast};
 
 fn follow(node: &MockNode, settings: Value) -> Server {
     Server::with_chain(with(json!({"preset": "ethereum", "follow": node.url, "poll_seconds": 0.02}), settings))
@@ -157,4 +157,29 @@ fn other_chains_are_served_and_kept_while_the_flags_node_is_awaited() {
     });
     assert_eq!(server.get("/chains/other/state").ok()["height"], 3);
     assert_eq!(server.get("/chains").ok()["chains"].as_array().unwrap().len(), 2);
+}
+
+#[test]
+fn no_preset_stands_in_for_a_node_that_has_not_named_its_chain() {
+    let node = MockNode::start(8453, 5);
+    node.fail(Some(Fault::Http(503)));
+    let chains = Server::with_args(&["--follow", &node.url]).get("/chains").ok();
+    assert_eq!([&chains["defaultChain"], &chains["chains"][0]["chainId"]], [&json!("awaited-node"), &Value::Null]);
+}
+
+#[test]
+fn settings_for_the_followed_chain_are_checked_at_once_and_may_name_a_preset() {
+    let (node, folder) = (MockNode::start(31337, 5), Folder::new());
+    let config = |settings: Value| folder.write("config.json", json!({"chains": {"followed": settings}}).to_string());
+    for (settings, field) in
+        [(json!({"min_tipp": 1}), "min_tipp"), (json!({"params": {"denominatr": 3}}), "denominatr")]
+    {
+        assert_mentions(&fails(&mut feecast(&["check-config", &config(settings)])), &["chains.followed", field]);
+    }
+    let server = Server::with_args(&["--follow", &node.url, "--config", &config(json!({"preset": "scroll"}))]);
+    eventually("the chain is fed", || {
+        Reply::try_of(server.request("GET", "/chains/followed/estimate")).is_ok_and(|reply| reply.status == 200)
+    });
+    assert_eq!(server.get("/chains").ok()["chains"][0]["chainId"], 31337);
+    assert_eq!(server.post("/cost", json!({"size": 1})).ok()["unknown"], "the chain has a fee that is not modelled");
 }

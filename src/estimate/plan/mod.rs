@@ -100,7 +100,7 @@ impl Prospects {
         match self.saving(blocks.saturating_sub(1)) {
             _ if blocks <= 1 => send(Reason::Deadline),
             _ if price == 0 => send(Reason::Cheap),
-            _ if price as f64 >= limit * reference as f64 && price > reference => send(Reason::Limit),
+            _ if price as f64 >= limit * reference as f64 => send(Reason::Limit),
             None => send(Reason::NoEvidence),
             Some(saving) if saving >= LEAST_SAVING => {
                 Verdict { reason: Reason::Dear, expected_saving: saving.min(0.99) }

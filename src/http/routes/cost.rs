@@ -17,6 +17,7 @@ use crate::http::reply::{self, Reply};
 use crate::http::wallet::call_body;
 use crate::input::body::{self, BodyError};
 use crate::mechanism::surcharge::op_stack::{Footprint, is_deposit};
+use crate::mechanism::surcharge::{Charge, Surcharges};
 use crate::service::now_ms;
 use crate::units::{Amount, Gas};
 
@@ -136,11 +137,15 @@ pub fn price(text: &str, view: &View) -> Result<TransactionCost, Problem> {
         let surcharges = || Some((l1_fee? + operator_fee? + blob_fee?, l1_after(rises)? + operator_fee? + blob_cap));
         bucket.price_whole(size, &view.policy.admission, surcharges());
     }
+    let Surcharges { l1: l1_charge, operator: operator_charge } = view.spec.surcharges;
     let unknown = match (l1, l1_fee.and(operator_fee), blob_fee) {
         (RollupFee::By(_), ..) if footprint.is_none() => {
             Some("the L1 fee takes `transaction`, `unsignedTransaction` or `bytes`")
         }
-        (_, None, _) => Some("the chain has a fee that is not modelled, or no recent block gave its parameters"),
+        (_, None, _) if [l1_charge, operator_charge].contains(&Some(Charge::Unknown)) => {
+            Some("the chain has a fee that is not modelled")
+        }
+        (_, None, _) => Some("no recent block gave the L1 fee's parameters in a layout that is known"),
         (.., None) => Some("the newest block lacks `excessBlobGas` or `blobGasUsed`"),
         _ => None,
     };
