@@ -86,7 +86,7 @@ fn the_readmes_walk_through_works_as_typed() {
     let (server, readme) = (Server::with_args(&[]), std::fs::read_to_string(project_file("README.md")).unwrap());
     let script = readme.split("## Walk-through").nth(1).unwrap().split("```").nth(1).unwrap();
     let lines: Vec<&str> = script.lines().skip(1).collect();
-    assert_eq!(lines.len(), 10);
+    assert_eq!(lines.len(), 13);
     for line in lines {
         let (_, expected) = line.split_once("# => ").unwrap();
         assert_mentions(
