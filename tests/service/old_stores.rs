@@ -56,7 +56,12 @@ impl Fixture {
 fn assert_steps(server: &Server, steps: &[Value]) {
     for step in steps {
         let path = step["path"].as_str().unwrap();
-        let reply = if step["body"].is_null() { server.get(path) } else { server.post(path, &step["body"]) }.ok();
+        let reply = match (&step["body"], step["key"].as_str()) {
+            (Value::Null, _) => server.get(path),
+            (body, None) => server.post(path, body),
+            (body, Some(key)) => Reply::of(server.request("POST", path).header("idempotency-key", key).json(body)),
+        }
+        .ok();
         assert!(
             holds(&step["expect"], &reply),
             "{path}: {:.2000}\nis not in {:.2000}",
