@@ -10,9 +10,16 @@ use crate::harness::{Rival, anvil, start};
 use crate::support::mock_server::{self, Handler, Request, Response};
 use crate::support::{HTTP, Reply, Server, amount};
 
+/// The first that anvil funds.
+const ACCOUNT: &str = "0xf39Fd6e51aad88F6F4ce6aB8827279cffFb92266";
+
+fn call_with(url: &str, method: &str, params: &Value) -> Value {
+    let call = json!({"jsonrpc": "2.0", "id": 1, "method": method, "params": params});
+    Reply::of(HTTP.post(url).json(&call)).ok()["result"].take()
+}
+
 fn call(url: &str, method: &str) -> Value {
-    Reply::of(HTTP.post(url).json(&json!({"jsonrpc": "2.0", "id": 1, "method": method, "params": []}))).ok()["result"]
-        .take()
+    call_with(url, method, &json!([]))
 }
 
 /// Passes calls on to a node, and holds each answer back.
@@ -37,10 +44,11 @@ fn height(server: &Server) -> u128 {
     server.get("/estimate").json["height"].as_u64().unwrap_or(0).into()
 }
 
-/// From the call that mines a block until the estimate shows it, in milliseconds.
+/// From sending a transfer, which anvil mines at once, until the estimate shows its block, in milliseconds.
 fn mine_and_wait(node: &Rival, server: &Server) -> f64 {
     let (next, started) = (amount(&call(&node.url, "eth_blockNumber")) + 1, Instant::now());
-    call(&node.url, "evm_mine");
+    let transfer = json!([{"from": ACCOUNT, "to": ACCOUNT, "value": "0x1"}]);
+    assert!(call_with(&node.url, "eth_sendTransaction", &transfer).is_string());
     while height(server) < next {
         assert!(started.elapsed() < Duration::from_secs(60));
         std::thread::sleep(Duration::from_micros(300));
@@ -55,11 +63,14 @@ fn follower(follow: Value, node: &Rival) -> Server {
 }
 
 pub fn freshness() {
-    for (way, scheme, blocks) in [("a WebSocket", "ws", 300), ("polling", "http", 100)] {
+    // The fastest preset has a block every 200 ms.
+    for (way, scheme, blocks, least_gap_ms) in
+        [("a WebSocket", "ws", 300, 200), ("a WebSocket, in a burst", "ws", 300, 5), ("polling", "http", 100, 200)]
+    {
         let node = anvil();
         let server = follower(node.url.replace("http", scheme).into(), &node);
         let delay = |index: u64| {
-            std::thread::sleep(Duration::from_millis(5 + index * 37 % 40));
+            std::thread::sleep(Duration::from_millis(least_gap_ms + index * 37 % 40));
             mine_and_wait(&node, &server)
         };
         let mut delays: Vec<f64> = (0..blocks).map(delay).collect();
