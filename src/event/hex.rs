@@ -13,11 +13,13 @@ impl FromStr for HexBytes {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let nibble = |digit: &u8| char::from(*digit).to_digit(16);
-        let byte = |pair: &[u8]| u8::try_from(nibble(pair.first()?)? * 16 + nibble(pair.get(1)?)?).ok();
-        text.strip_prefix("0x")
-            .and_then(|digits| digits.as_bytes().chunks(2).map(byte).collect())
-            .map(Self)
+        // Neither pass branches on a digit, so both run on many at a time.
+        let all_hex = |digits: &[u8]| digits.iter().fold(true, |all, digit| all & digit.is_ascii_hexdigit());
+        let nibble = |digit: u8| (digit & 15) + 9 * (digit >> 6);
+        let byte = |[high, low]: &[u8; 2]| nibble(*high) << 4 | nibble(*low);
+        (text.as_bytes().strip_prefix(b"0x"))
+            .filter(|digits| digits.len().is_multiple_of(2) && all_hex(digits))
+            .map(|digits| Self(digits.as_chunks().0.iter().map(byte).collect()))
             .ok_or_else(|| format!("{:?} is not 0x and an even number of hex digits", excerpt(text)))
     }
 }
@@ -38,5 +40,19 @@ impl Serialize for HexBytes {
 impl<'de> Deserialize<'de> for HexBytes {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         String::deserialize(deserializer)?.parse().map_err(de::Error::custom)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_pair_of_characters_is_read_as_its_byte_or_refused() {
+        for [high, low] in (0..=u16::MAX).map(|pair| pair.to_be_bytes().map(char::from)) {
+            let byte = high.to_digit(16).zip(low.to_digit(16)).map(|(high, low)| vec![(high * 16 + low) as u8]);
+            assert_eq!(format!("0x{high}{low}").parse().ok().map(|bytes: HexBytes| bytes.0.to_vec()), byte);
+        }
+        assert!(["0x1", "12", ""].iter().all(|text| text.parse::<HexBytes>().is_err()));
     }
 }

@@ -29,5 +29,8 @@ pub async fn read(mut body: Body, limit: usize, limit_name: &str, patience: Dura
             return Err(too_large());
         }
         bytes.extend_from_slice(data);
+        if body.is_end_stream() {
+            return Ok(bytes);
+        }
     }
 }

@@ -49,6 +49,10 @@ impl From<serde_json::Error> for BodyError {
 pub fn decode(body: &[u8], max_depth: usize) -> Result<Cow<'_, str>, BodyError> {
     let hint = if body.starts_with(&[0x1f, 0x8b]) { "it is gzipped; unpack it first" } else { "it is not UTF-8" };
     let text = text::decode_unicode(body).ok_or_else(|| BodyError::Malformed(hint.into()))?;
+    // Counting is much faster than following the strings, and settles it for most calls.
+    if text.bytes().filter(|byte| matches!(byte, b'[' | b'{')).count() <= max_depth {
+        return Ok(text);
+    }
     let (mut depth, mut in_string, mut escaped) = (0_usize, false, false);
     for byte in text.bytes() {
         match (in_string, byte) {
