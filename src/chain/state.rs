@@ -4,15 +4,13 @@ use std::sync::Arc;
 
 use imbl::Vector;
 
-use super::advice::{Advice, PackedAdvice};
+use super::advice::Advice;
 use super::amend::Head;
-use super::kept::Kept;
-use super::{Action, ChainSpec, Regime, Step, Terms};
+use super::{Action, ChainSpec, Record, Regime, Step, Terms};
 use crate::estimate::price_record::PriceRecord;
-use crate::estimate::{BucketName, Estimator, Observation, Offer, Policy, Sale, Scoreboard, Scoring};
+use crate::estimate::{BucketName, Estimator, Observation, Offer, Policy, Scoreboard, Scoring};
 use crate::event::Block;
-use crate::mechanism::surcharge::blobs::NextBlobs;
-use crate::mechanism::{Applied, Refusal, ensure};
+use crate::mechanism::{Refusal, ensure};
 use crate::units::{Height, Price};
 
 /// As many as `eth_feeHistory` serves.
@@ -21,47 +19,6 @@ pub const HISTORY_BLOCKS: usize = 1024;
 const EXACT_RUN: u32 = 16;
 /// One odd price is a correction. Two within so many blocks call the rule into doubt.
 const DOUBT_BLOCKS: u32 = 8;
-
-/// A block, with what we made of it.
-#[derive(Debug)]
-pub struct Record {
-    pub block: Kept,
-    /// The base price that it charged, and the one that the rule gave it; 0 where there is none.
-    pub price: Price,
-    pub computed: Price,
-    pub clearing_tip: Price,
-    /// See [`Observation::supported`].
-    pub supported: bool,
-    pub fullness: Option<f64>,
-    /// What it charged, where it had several prices.
-    pub sales: Box<[Sale]>,
-    /// What we advised after it.
-    pub advice: PackedAdvice,
-}
-
-impl Record {
-    fn applied(&self) -> Applied {
-        Applied { computed: self.computed, charged: self.price, fullness: self.fullness }
-    }
-
-    pub fn blob_fee(&self, spec: &ChainSpec) -> Option<u64> {
-        spec.blobs(self.block.extras()).fee(self.block.extras())
-    }
-
-    pub fn next_blobs<'a>(&'a self, spec: &'a ChainSpec, policy: &Policy) -> Option<NextBlobs<'a>> {
-        spec.blobs(self.block.extras()).after(self.block.extras(), self.price.0, policy.block_time)
-    }
-
-    pub fn observation(&self) -> Observation {
-        Observation {
-            price: self.price.0,
-            computed_price: self.computed.0,
-            clearing_tip: self.clearing_tip.0,
-            has_tips: self.block.tip_percentile(50.0).is_some(),
-            supported: self.supported,
-        }
-    }
-}
 
 #[derive(Clone, Debug)]
 pub struct State {
@@ -173,16 +130,9 @@ impl State {
         let offer = Offer::new(&self.regime.rule.market(), &policy, Some(applied.charged));
         let buckets = offer.buckets(&self.estimator, &policy);
         let (scoring, sales) = on_sale.unwrap_or_else(|| (Scoring::deadlines_of(&buckets), Box::default()));
-        let record = Arc::new(Record {
-            block: block.into(),
-            price: applied.charged,
-            computed: applied.computed,
-            clearing_tip: Price(observation.clearing_tip),
-            supported: observation.supported,
-            fullness: applied.fullness,
-            sales,
-            advice: BucketName::ALL.map(|name| Advice::of(buckets.get(name))).into(),
-        });
+        let advice = BucketName::ALL.map(|name| Advice::of(buckets.get(name))).into();
+        let Observation { clearing_tip, supported, .. } = observation;
+        let record = Arc::new(Record::new(block, applied, sales, Price(clearing_tip), supported, advice));
         self.keep(record.clone(), scoring, spec, &policy);
         Ok(Action::Block { record, scoring, after: after.map(Arc::new) })
     }
@@ -244,7 +194,7 @@ impl State {
         self.estimator = Estimator::after(spans.iter().copied(), &self.terms(spec).policy);
         let last_price = self.regime.rule.market().base_price();
         let next_prices =
-            self.history.iter().skip(1).map(|next| last_price.and(Some(next.computed))).chain([last_price]);
+            self.history.iter().skip(1).map(|next| last_price.and(Some(next.computed()))).chain([last_price]);
         for (record, next_price) in self.history.iter().zip(next_prices) {
             let policy = reread(&mut self.estimator, record, spec);
             self.estimator.learn(&record.observation(), &policy);
@@ -256,7 +206,7 @@ impl State {
 /// Shows the estimator a kept block, whose recorded reading stands. Returns the policy after it.
 fn reread(estimator: &mut Estimator, record: &Record, spec: &ChainSpec) -> Policy {
     let block = record.block.whole();
-    estimator.read(&block, &record.applied(), &record.sales, &spec.schedule.of(&block).policy);
+    estimator.read(&block, &record.applied(), record.sales(), &spec.schedule.of(&block).policy);
     estimator.refine(&spec.schedule.after(&block).policy)
 }
 

@@ -180,6 +180,10 @@ impl Scorecard {
 
     fn hold(&mut self, bid: Outcome) {
         self.unpaid.extend(bid.paid.is_none().then_some(self.closed.wrapping_add(self.open.len())));
+        if self.open.len() == self.open.capacity() {
+            // Each write starts from a copy with no spare room, which would otherwise double.
+            self.open.reserve_exact(1 + self.open.len() / 8);
+        }
         self.open.push_back(Held::new(bid, self.clock));
     }
 

@@ -44,7 +44,7 @@ pub struct Reader {
     /// A snapshot has been read or written.
     begun: bool,
     /// The log's own chain while that is in format 1.
-    first_format: Option<v1::Replay>,
+    first_format: Option<Box<v1::Replay>>,
     /// It has entries that `chain` does not show yet.
     unconverted: bool,
 }
@@ -84,7 +84,7 @@ impl Reader {
         if version == 1 {
             let read = match parse(&json)? {
                 v1::Entry::Snapshot(snapshot) => {
-                    self.first_format = Some(v1::Replay::new(*snapshot, &spec)?);
+                    self.first_format = Some(Box::new(v1::Replay::new(*snapshot, &spec)?));
                     Read::Snapshot
                 }
                 v1::Entry::Event(event) => Read::Event(self.first_format.as_mut().ok_or_else(lost)?.apply(event)?),

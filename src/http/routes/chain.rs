@@ -94,7 +94,7 @@ struct Advised {
 impl<'a> PastBlock<'a> {
     fn of(record: &'a Record) -> Self {
         let (block, [priority, normal, low, patient]) = (record.block.whole(), record.advice.unpack());
-        let cheapest_tier = record.sales.iter().map(|sale| sale.price).reduce(f64::min);
+        let cheapest_tier = record.sales().iter().map(|sale| sale.price).reduce(f64::min);
         Self {
             height: block.height,
             timestamp: block.seconds(),
@@ -102,10 +102,10 @@ impl<'a> PastBlock<'a> {
             price: cheapest_tier.map_or_else(|| record.price.to_string(), |price| price.to_string()),
             used: block.used,
             capacity: block.capacity,
-            fullness: record.fullness,
+            fullness: record.fullness(),
             clearing_tip: record.clearing_tip,
             tier_usage: record.block.extras().tier_usage.as_deref(),
-            tier_prices: cheapest_tier.map(|_| record.sales.iter().map(|sale| sale.price).collect()),
+            tier_prices: cheapest_tier.map(|_| record.sales().iter().map(|sale| sale.price).collect()),
             advised: Advised { priority, normal, low, patient },
         }
     }

@@ -80,7 +80,7 @@ fn sorted(values: impl Iterator<Item = u64>) -> Vec<u64> {
 /// It asks whether the largest transaction would fit again; a block over 95% full stands in for that.
 fn op_geth_tip(head: &Record) -> u64 {
     let median = reward(head, 50.0);
-    if head.fullness.is_some_and(|fullness| fullness > 0.95) {
+    if head.fullness().is_some_and(|fullness| fullness > 0.95) {
         median.saturating_add(median / 10).clamp(LEAST_TIP, MOST_TIP)
     } else {
         LEAST_TIP

@@ -7,7 +7,7 @@ use crate::chain::{Action, Advice, HISTORY_BLOCKS, Record, Regime, State};
 use crate::estimate::price_record::{PriceRecord, Span};
 use crate::estimate::{BucketName, Outcome, Policy, Sale, Scoreboard, Scorecard, Scoring, Tally};
 use crate::event::Block;
-use crate::mechanism::{AnyParams, Market, Refusal};
+use crate::mechanism::{AnyParams, Applied, Market, Refusal};
 use crate::units::{Height, Price};
 
 #[derive(Clone)]
@@ -18,16 +18,14 @@ pub struct Fold {
 }
 
 fn record(stored: format::Record) -> Arc<Record> {
-    Arc::new(Record {
-        block: stored.block.into(),
-        price: stored.price,
-        computed: stored.price,
-        clearing_tip: stored.clearing_tip,
-        supported: true,
-        fullness: stored.fullness,
-        sales: stored.tier_prices.into_iter().map(|price| Sale { price, room: None }).collect(),
-        advice: stored.advice.map(|format::Advice { feerate, max_fee, tip }| Advice { feerate, max_fee, tip }).into(),
-    })
+    Arc::new(Record::new(
+        stored.block,
+        Applied { computed: stored.price, charged: stored.price, fullness: stored.fullness },
+        stored.tier_prices.into_iter().map(|price| Sale { price, room: None }).collect(),
+        stored.clearing_tip,
+        true,
+        stored.advice.map(|format::Advice { feerate, max_fee, tip }| Advice { feerate, max_fee, tip }).into(),
+    ))
 }
 
 fn scorecard(stored: format::Scorecard) -> Scorecard {
@@ -97,16 +95,14 @@ impl Fold {
         let applied = facts.regime.rule.apply(&block)?;
         let busy = applied.fullness.is_none_or(|fullness| fullness >= policy.busy_fullness);
         let tip = block.tip_percentile(policy.clearing_percentile).filter(|_| busy).unwrap_or_default();
-        let mut record = Record {
-            block: block.into(),
-            price: applied.charged,
-            computed: if anchors { applied.charged } else { applied.computed },
-            clearing_tip: tip.max(Price(policy.min_tip())),
-            supported: true,
-            fullness: applied.fullness,
-            sales: on_sale.iter().map(|tier| Sale { price: tier.price, room: Some(tier.size) }).collect(),
-            advice: [Advice::default(); 4].into(),
-        };
+        let mut record = Record::new(
+            block,
+            Applied { computed: if anchors { applied.charged } else { applied.computed }, ..applied },
+            on_sale.iter().map(|tier| Sale { price: tier.price, room: Some(tier.size) }).collect(),
+            tip.max(Price(policy.min_tip())),
+            true,
+            [Advice::default(); 4].into(),
+        );
         let mut verdicts = Vec::new();
         facts.scores.observe(&record.observation(), |bucket, hit| verdicts.push((bucket, hit)));
         let (advice, scoring) = match facts.regime.rule.market() {
@@ -127,7 +123,7 @@ impl Fold {
         record.advice = advice.into();
         facts.scores.enter(scoring, advice.map(|advice| advice.bid()));
         facts.prices.add(record.block.height(), record.block.seconds(), record.price.0, policy.block_time);
-        facts.drift += u64::from(record.price != record.computed);
+        facts.drift += u64::from(record.price != record.computed());
         facts.height = record.block.height();
         let record = Arc::new(record);
         facts.history.push_back(record.clone());

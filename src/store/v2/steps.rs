@@ -8,6 +8,7 @@ use serde_json::Value;
 use crate::chain::{self, Advice};
 use crate::estimate::{self, Feerate, Sale};
 use crate::event::{self, BlobFork, Block, DaCosts, MempoolUpdate, NodeNotes, Payer};
+use crate::mechanism::Applied;
 use crate::mechanism::{AnyParams, AnyRule};
 use crate::units::{Price, Wide};
 
@@ -108,11 +109,11 @@ impl From<&chain::Record> for Record {
             payers: block.tips.as_ref().map(payers),
             block,
             charged: record.price.0,
-            computed: (record.computed != record.price).then_some(record.computed.0),
+            computed: (record.computed() != record.price).then_some(record.computed().0),
             clearing_tip: record.clearing_tip.0,
             unsupported: !record.supported,
-            fullness: record.fullness,
-            sales: record.sales.iter().map(|sale| (sale.price, sale.room)).collect(),
+            fullness: record.fullness(),
+            sales: record.sales().iter().map(|sale| (sale.price, sale.room)).collect(),
             advice: record.advice.unpack().map(advice),
         }
     }
@@ -131,16 +132,15 @@ impl From<Record> for chain::Record {
             max_fee: max_fee.map(Wide),
             tip: tip.map(Price),
         };
-        Self {
-            block: stored.block.into(),
-            price: Price(stored.charged),
-            computed: Price(stored.computed.unwrap_or(stored.charged)),
-            clearing_tip: Price(stored.clearing_tip),
-            supported: !stored.unsupported,
-            fullness: stored.fullness,
-            sales: stored.sales.into_iter().map(|(price, room)| Sale { price, room }).collect(),
-            advice: stored.advice.map(advice).into(),
-        }
+        let (charged, computed) = (Price(stored.charged), Price(stored.computed.unwrap_or(stored.charged)));
+        Self::new(
+            stored.block,
+            Applied { computed, charged, fullness: stored.fullness },
+            stored.sales.into_iter().map(|(price, room)| Sale { price, room }).collect(),
+            Price(stored.clearing_tip),
+            !stored.unsupported,
+            stored.advice.map(advice).into(),
+        )
     }
 }
 

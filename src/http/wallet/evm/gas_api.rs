@@ -99,7 +99,7 @@ fn suggest(view: &View) -> SuggestedGasFees {
         high,
         estimated_base_fee: gwei(next_price(view).into()),
         network_congestion: mean(
-            records.iter().take(TREND_BLOCKS).map(|record| record.fullness.unwrap_or(0.0).min(1.0)),
+            records.iter().take(TREND_BLOCKS).map(|record| record.fullness().unwrap_or(0.0).min(1.0)),
         ),
         latest_priority_fee_range: range(records.iter().take(1).flat_map(tip_span)),
         historical_priority_fee_range: range(records.iter().flat_map(tip_span)),

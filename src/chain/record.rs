@@ -1,0 +1,85 @@
+//! A block, with what we made of it. A chain keeps a thousand, so what is rare takes no room in the others.
+
+use std::sync::Arc;
+
+use super::ChainSpec;
+use super::advice::PackedAdvice;
+use super::kept::Kept;
+use crate::estimate::{Observation, Policy, Sale};
+use crate::event::Block;
+use crate::mechanism::Applied;
+use crate::mechanism::surcharge::blobs::NextBlobs;
+use crate::units::Price;
+
+#[derive(Debug)]
+pub struct Record {
+    pub block: Kept,
+    /// The base price that it charged; 0 where there is none.
+    pub price: Price,
+    pub clearing_tip: Price,
+    /// See [`Observation::supported`].
+    pub supported: bool,
+    /// What we advised after it.
+    pub advice: PackedAdvice,
+    unusual: Option<Box<Unusual>>,
+}
+
+/// Absent if the rule gave the price that was charged, the block shows its own fullness, and it had one price.
+#[derive(Debug)]
+struct Unusual {
+    computed: Price,
+    fullness: Option<f64>,
+    sales: Box<[Sale]>,
+}
+
+impl Record {
+    pub fn new(
+        block: Arc<Block>,
+        Applied { computed, charged, fullness }: Applied,
+        sales: Box<[Sale]>,
+        clearing_tip: Price,
+        supported: bool,
+        advice: PackedAdvice,
+    ) -> Self {
+        let block = Kept::from(block);
+        let is_usual = computed == charged && fullness == block.fullness() && sales.is_empty();
+        let unusual = (!is_usual).then(|| Box::new(Unusual { computed, fullness, sales }));
+        Self { block, price: charged, clearing_tip, supported, advice, unusual }
+    }
+
+    /// The base price that the rule gave it.
+    pub fn computed(&self) -> Price {
+        self.unusual.as_ref().map_or(self.price, |unusual| unusual.computed)
+    }
+
+    pub fn fullness(&self) -> Option<f64> {
+        self.unusual.as_ref().map_or_else(|| self.block.fullness(), |unusual| unusual.fullness)
+    }
+
+    /// What it charged, where it had several prices.
+    pub fn sales(&self) -> &[Sale] {
+        self.unusual.as_ref().map_or(&[], |unusual| &unusual.sales)
+    }
+
+    pub(super) fn applied(&self) -> Applied {
+        Applied { computed: self.computed(), charged: self.price, fullness: self.fullness() }
+    }
+
+    pub fn blob_fee(&self, spec: &ChainSpec) -> Option<u64> {
+        spec.blobs(self.block.extras()).fee(self.block.extras())
+    }
+
+    pub fn next_blobs<'a>(&'a self, spec: &'a ChainSpec, policy: &Policy) -> Option<NextBlobs<'a>> {
+        spec.blobs(self.block.extras()).after(self.block.extras(), self.price.0, policy.block_time)
+    }
+
+    pub fn observation(&self) -> Observation {
+        Observation {
+            price: self.price.0,
+            computed_price: self.computed().0,
+            clearing_tip: self.clearing_tip.0,
+            has_tips: self.block.tip_percentile(50.0).is_some(),
+            supported: self.supported,
+        }
+    }
+}
