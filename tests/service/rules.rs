@@ -78,6 +78,21 @@ fn where_no_rule_fits_the_price_is_marked_and_never_under_the_floor() {
 }
 
 #[test]
+fn a_dummy_gas_limit_does_not_blow_up_the_caps() {
+    for (chain_id, limit) in [(42161, 1 << 50), (7001, 1 << 50), (7001, 5 * GWEI)] {
+        let mut fee = 20_000_000;
+        let block = |index: u64| {
+            let (used, charged) = (5_000_000 << (index % 2), fee);
+            fee += fee * (used - 2_500_000) / 400_000_000;
+            MockBlock::new(charged, limit, strangers(1, 1, used))
+        };
+        let server = MockNode::with_blocks(chain_id, 1, 0.25, (0..70).map(block).collect()).followed();
+        let cap = amount(&server.estimate()["priorityBucket"]["maxFee"]) as u64;
+        assert!((fee..2 * fee).contains(&cap), "{cap} for a base fee of {fee}");
+    }
+}
+
+#[test]
 fn a_chain_with_no_base_fee_is_followed_and_stays_legacy_for_wallets() {
     let mut block = MockBlock::new(0, 8_000_000, strangers(3, 3 * GWEI, 1_000_000));
     block.fee = None;

@@ -11,6 +11,8 @@ use crate::units::Price;
 const CONVINCING_RUN: usize = 6;
 /// An inexact candidate must err this much less than the rule in force, or they would take turns.
 const WORTHWHILE_SHARE: f64 = 0.7;
+/// A fit in which a full block would more than double the price has met a dummy gas limit, and would blow up every cap.
+const STEEPEST_RISE: f64 = 1.0;
 
 /// A block, what it charged, and what its child did.
 struct Move<'a> {
@@ -55,7 +57,8 @@ fn fitted(plain: Params, moves: &[Move<'_>]) -> Vec<Params> {
     let with_denominator = |shape: Params| {
         let target = shape.target_percent.map_or(1.0 / shape.elasticity as f64, |percent| percent as f64 / 100.0);
         let denominator = ((fullness - target) / (target * change)).round();
-        (denominator >= 1.0).then_some(Params { denominator: denominator as u64, ..shape })
+        let is_credible = denominator >= 1.0 && (1.0 - target) / (target * denominator) <= STEEPEST_RISE;
+        is_credible.then_some(Params { denominator: denominator as u64, ..shape })
     };
     shapes.into_iter().filter_map(with_denominator).collect()
 }
