@@ -15,6 +15,8 @@ struct Node {
     estimate: Value,
     network: &'static str,
     is_synced: bool,
+    /// Their number and their mass.
+    ready: (u64, u64),
 }
 
 fn reply(node: &mut Node, request: &Request) -> Value {
@@ -22,7 +24,7 @@ fn reply(node: &mut Node, request: &Request) -> Value {
         "getServerInfo" => json!({"networkId": node.network, "isSynced": node.is_synced}),
         "getFeeEstimate" => json!({"estimate": node.estimate}),
         "getFeeEstimateExperimental" => {
-            json!({"verbose": {"mempoolReadyTransactionsCount": 900_000, "mempoolReadyTransactionsTotalMass": 7}})
+            json!({"verbose": {"mempoolReadyTransactionsCount": node.ready.0, "mempoolReadyTransactionsTotalMass": node.ready.1}})
         }
         // A node hangs up on a name that it does not know.
         _ => return Value::Null,
@@ -53,7 +55,8 @@ fn points(server: &Server) -> Value {
 }
 
 fn node(estimate: Value) -> (Arc<Scripted<Node>>, String) {
-    let (node, address) = Scripted::start(Node { estimate, network: "testnet-10", is_synced: true }, reply);
+    let (node, address) =
+        Scripted::start(Node { estimate, network: "testnet-10", is_synced: true, ready: (900_000, 7) }, reply);
     (node, format!("ws://{address}"))
 }
 
@@ -110,6 +113,20 @@ fn our_buckets_are_the_nodes_and_quotes_and_waits_lie_on_its_curve() {
     assert_eq!(call(&server, "getSink", json!({}))["error"]["message"], "RPC method not found");
     assert!(exchange(&server, Message::text("[")).is_close());
     server.get("/wrpc").is_problem(400, "malformed_request", &["WebSocket"]);
+}
+
+#[test]
+fn heavy_transactions_lower_a_followed_chains_chances_as_they_do_a_posted_ones() {
+    for (count, feerate, mass) in [(1000, 500.0, 50_000), (100, 100.0, 100_000)] {
+        let twin = posted(&vec![(feerate, mass); count], 2036.0, 100.0);
+        let (node, url) = node(points(&twin));
+        node.state().ready = (count as u64, count as u64 * mass);
+        let server = Server::with_args(&["--follow", &url]);
+        eventually("the buckets are the node's", || points(&server) == points(&twin));
+        let quote = |server: &Server| real(&server.get("/quote?within=0.1&confidence=0.95").ok()["bucket"]["feerate"]);
+        assert!((quote(&server) / quote(&twin) - 1.0).abs() < 0.02, "{} is not {}", quote(&server), quote(&twin));
+        assert!(quote(&server) > 3.0 * feerate);
+    }
 }
 
 #[test]

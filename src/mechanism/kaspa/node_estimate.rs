@@ -36,15 +36,25 @@ impl NodeEstimate {
         let [(high, soon), _, _, (low, late)] = self.buckets;
         let (high_cube, low_cube, told) = (high * high * high, low * low * low, Some(self.buckets));
         if high <= low * LEAST_SPREAD {
-            // Every bucket is the least feerate, which meets any deadline.
-            let block_time = soon.max(1.0 / params.blocks_per_second as f64);
-            return Curve { draw_interval: soon, weight: 0.0, block_time, min_feerate: high, heaviness: 1.0, told };
+            // Every bucket is the least feerate. Those that do not fit in one block pay at least that.
+            let rivals = self.ready.filter(|(_, mass)| *mass > params.max_block_mass.0).map_or(0, |(count, _)| count);
+            let (draw_interval, weight) = (soon / (rivals as f64 + 1.0), rivals as f64 * high_cube);
+            let (block_time, heaviness) =
+                (soon.max(1.0 / params.blocks_per_second as f64), self.heaviness(draw_interval, params));
+            return Curve { draw_interval, weight, block_time, min_feerate: high, heaviness, told };
         }
         let solved = (soon * high_cube - late * low_cube) / (high_cube - low_cube);
         // Buckets that lie on no one curve get one that is above both points.
         let draw_interval = solved.clamp(soon * 1e-6, soon * (1.0 - 1e-9));
         let weight = ((soon - draw_interval) * high_cube).max((late - draw_interval) * low_cube) / draw_interval;
-        Curve { draw_interval, weight, block_time: soon, min_feerate: self.min_feerate(params), heaviness: 1.0, told }
+        let (min_feerate, heaviness) = (self.min_feerate(params), self.heaviness(draw_interval, params));
+        Curve { draw_interval, weight, block_time: soon, min_feerate, heaviness, told }
+    }
+
+    /// The node's average mass is what blocks hold in the time of one draw.
+    fn heaviness(&self, draw_interval: f64, params: &Params) -> f64 {
+        let average_mass = draw_interval * params.max_block_mass.0 as f64 * params.blocks_per_second as f64;
+        self.ready.map_or(1.0, |(count, mass)| (mass as f64 / count.max(1) as f64 / average_mass).max(1.0))
     }
 
     /// A bucket that is sooner than its deadline is a quantile between the node's minimum and its high
