@@ -6,7 +6,7 @@ mod witnesses;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-pub use witnesses::Witnesses;
+pub use witnesses::{MAX_MARGIN_PERCENT, Witnesses};
 
 /// Where a floor comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema)]

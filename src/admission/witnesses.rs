@@ -12,8 +12,8 @@ use crate::event::{Block, Payer, cheapest_senders};
 /// they show what is admitted, where a busy block shows only what won.
 const QUIET_BLOCKS: u32 = 16;
 const PAYING_BLOCKS: u32 = 256;
-/// A greater margin in a node's price is taken for headroom.
-const MAX_MARGIN_PERCENT: u64 = 100;
+/// More than this in a node's price is no margin, but a tip.
+pub const MAX_MARGIN_PERCENT: u64 = 100;
 
 /// The least of each kind of evidence.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

@@ -52,8 +52,7 @@ impl From<WriteError> for NodeError {
 
 impl Feed {
     pub fn new(chain: Arc<LiveChain>, polling: Polling) -> Self {
-        let network = chain.spec.chain_id.map_or_else(OnceLock::new, |id| format!("chain id {id}").into());
-        Self { chain, polling, network, advanced: false.into() }
+        Self { chain, polling, network: OnceLock::new(), advanced: false.into() }
     }
 
     pub fn state(&self) -> Option<Arc<State>> {
@@ -70,9 +69,19 @@ impl Feed {
     pub fn check_network(&self, theirs: String) -> Result<(), NodeError> {
         match self.network.get_or_init(|| theirs.clone()) {
             ours if *ours == theirs => Ok(()),
-            ours => Err(NodeError::Unusable(format!(
-                "the node has {theirs}, but this chain has {ours}; change `follow` or `chain_id`"
+            ours => {
+                Err(NodeError::Unusable(format!("the node has {theirs}, but this chain has {ours}; change `follow`")))
+            }
+        }
+    }
+
+    /// For a family whose networks have numbers, which `chain_id` can fix.
+    pub fn check_chain_id(&self, theirs: u64) -> Result<(), NodeError> {
+        match self.chain.spec.chain_id {
+            Some(ours) if ours != theirs => Err(NodeError::Unusable(format!(
+                "the node has chain id {theirs}, but this chain has chain id {ours}; change `follow` or `chain_id`"
             ))),
+            _ => self.check_network(format!("chain id {theirs}")),
         }
     }
 

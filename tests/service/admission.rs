@@ -38,6 +38,19 @@ fn on_a_quiet_chain_no_bid_goes_under_what_all_pay_and_the_node_asks() {
 }
 
 #[test]
+fn a_nodes_gas_price_counts_where_its_tip_says_far_less() {
+    for (paid, advised) in [(GWEI, GWEI), (1000, 1000)] {
+        let node = node(7001, MockBlock::new(7, 2_000_000_000, strangers(4, paid, 150_000))).suggesting(1);
+        node.spoil(|call, reply| {
+            if call["method"] == "eth_gasPrice" {
+                reply["result"] = hex(GWEI + 7).into();
+            }
+        });
+        assert_eq!(tips(&node.followed()), [advised; 3]);
+    }
+}
+
+#[test]
 fn an_empty_chain_goes_by_its_node_or_its_preset() {
     let server = node(7001, MockBlock::new(7, CAPACITY, Vec::new())).suggesting(9000).followed();
     assert_eq!(tips(&server), [9000; 3]);

@@ -102,6 +102,8 @@ pub struct NodeState {
     pub lagging_calls: usize,
     pub suggested_tip: Option<u64>,
     pub requests: usize,
+    /// Of each usual answer.
+    pub delay: Duration,
     pub blocks: BTreeMap<u64, MockBlock>,
     pub spoiler: Option<Spoiler>,
     pub gate: Option<Gate>,
@@ -226,7 +228,7 @@ impl Handler for Shared {
             (None, Some(calls)) => calls.iter().rev().map(|call| state.call(call)).collect(),
             (None, None) => state.call(&request.json),
         };
-        Response::new(200, body)
+        Response { delay: state.delay, ..Response::new(200, body) }
     }
 
     fn push(&self) -> Option<String> {

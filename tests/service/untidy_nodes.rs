@@ -251,3 +251,26 @@ fn spoiled_node((method, place, value, scope): (String, String, Value, Option<St
     });
     node
 }
+
+#[test]
+fn a_node_that_is_slow_in_everything_still_gives_its_tips() {
+    let node = MockNode::with_blocks(7001, 1, 12.0, vec![MockBlock::steady(); 2]);
+    node.state().delay = Duration::from_millis(1200);
+    let server = Server::with_chain(json!({"mechanism": "eip1559", "follow": node.url}));
+    node.await_follower(&server);
+    assert_eq!((tips(&server)[0], &server.estimate()["tipSamples"]), (2 * GWEI, &json!(2)));
+}
+
+#[test]
+fn a_method_that_is_always_throttled_does_not_slow_the_others() {
+    for (status, code) in [(200, -32005), (402, -32000)] {
+        let node = MockNode::steady(7001);
+        // One header a call, which the slowest pace would stretch to minutes.
+        node.state().lacks_receipts_and_batches = true;
+        node.gate(move |request| {
+            let refusal = Response::new(status, error(&request.json, code));
+            (request.json["method"] == "eth_getBlockReceipts").then_some(refusal)
+        });
+        assert_eq!(assert_survives(&node, "tip_source").estimate()["tipSamples"], 71);
+    }
+}

@@ -45,6 +45,14 @@ const RESET_TIME: Duration = Duration::from_secs(2);
 const OLD_RESET_TIME: Duration = Duration::from_secs(120);
 /// So many rounds in a row may end short of the head before the node counts as failing.
 const MAX_SHORT_ROUNDS: u32 = 6;
+const OPTIONAL_METHODS: [&str; 6] = [
+    "eth_getBlockReceipts",
+    "eth_feeHistory",
+    "eth_maxPriorityFeePerGas",
+    "eth_gasPrice",
+    "eth_getTransactionByBlockNumberAndIndex",
+    "eth_config",
+];
 
 pub struct Evm {
     node: Node,
@@ -73,7 +81,7 @@ impl Source for Evm {
     fn new(link: Link) -> Self {
         let (heads, tips, suggestions, surcharges) = Default::default();
         Self {
-            node: Node::new(link),
+            node: Node::new(link.with_optional(&OPTIONAL_METHODS)),
             heads,
             tips,
             suggestions,
@@ -103,7 +111,7 @@ impl Source for Evm {
 
     async fn check(&self, feed: &Feed) -> Result<(), NodeError> {
         match node::chain_id(&self.node.link).await {
-            Ok(id) => feed.check_network(format!("chain id {id}")),
+            Ok(id) => feed.check_chain_id(id),
             Err(error) if error.is_an_answer() && self.node.head(feed).await.is_ok() => {
                 feed.note(oddities::CHAIN_ID);
                 Ok(())

@@ -6,6 +6,7 @@ use tokio::time::{Instant, timeout};
 
 use super::node::number;
 use super::oddities;
+use crate::admission::MAX_MARGIN_PERCENT;
 use crate::event::Block;
 use crate::follow::link::Link;
 use crate::follow::source::Feed;
@@ -33,7 +34,8 @@ impl Suggestions {
         if self.due.is_some_and(|due| due > Instant::now()) && !(at_head && self.lacks_head) {
             return Suggestion::default();
         }
-        let ask = async |method| timeout(PATIENCE + 8 * link.gap(), number(link, method)).await.ok()?.ok()?;
+        let ask =
+            async |method| timeout(link.allow(PATIENCE) + 8 * link.gap(), number(link, method)).await.ok()?.ok()?;
         let (tip, price) = tokio::join!(ask("eth_maxPriorityFeePerGas"), ask("eth_gasPrice"));
         let failed = tip.is_none() && price.is_none();
         if failed {
@@ -52,8 +54,9 @@ impl Suggestion {
         let implied_tip = self.price.map(|price| price.saturating_sub(base_fee));
         let is_head = block.height == head.height;
         let notes = block.notes_mut();
-        // With no base fee, the whole price is a tip.
-        notes.suggested_tip = if base_fee == 0 { self.tip.max(implied_tip) } else { self.tip.or(implied_tip) };
+        // A price that no margin on the base fee explains holds a tip, whatever tip the node names.
+        let explained = self.tip.map(|tip| tip.saturating_add(base_fee.saturating_mul(MAX_MARGIN_PERCENT) / 100));
+        notes.suggested_tip = if implied_tip > explained { implied_tip } else { self.tip };
         notes.suggested_price = self.price.filter(|_| is_head);
     }
 }

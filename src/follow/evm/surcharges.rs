@@ -40,7 +40,7 @@ fn is_due(due: Option<Instant>) -> bool {
 }
 
 async fn ask(link: &Link, method: &'static str, params: Value) -> Option<Value> {
-    timeout(PATIENCE + 8 * link.gap(), link.call(method, params)).await.ok()?.ok()?
+    timeout(link.allow(PATIENCE) + 8 * link.gap(), link.call(method, params)).await.ok()?.ok()?
 }
 
 /// `eth_config` has no word on the reserve price, which came with the P256VERIFY precompile.

@@ -77,8 +77,8 @@ impl TipSources {
             link,
             feed,
             head,
-            patience: LIVE_PATIENCE * factor + paced,
-            deadline: Instant::now() + (LIVE_TOTAL + paced) * factor * factor,
+            patience: link.allow(LIVE_PATIENCE) * factor + paced,
+            deadline: Instant::now() + (link.allow(LIVE_TOTAL) + paced) * factor * factor,
         };
         let exact: &[Way] = if blocks.iter().any(|block| block.is_worst_case) {
             &[Way::Transactions]

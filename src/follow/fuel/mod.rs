@@ -53,7 +53,7 @@ impl Source for Fuel {
 
     async fn check(&self, feed: &Feed) -> Result<(), NodeError> {
         match optional(node::parameters(&self.link, None).await)?.and_then(|parameters| parameters.chain_id) {
-            Some(id) => feed.check_network(format!("chain id {id}")),
+            Some(id) => feed.check_chain_id(id),
             None => node::head(&self.link).await.map(|_| feed.note(oddities::CHAIN_ID)),
         }
     }

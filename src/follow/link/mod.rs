@@ -1,8 +1,10 @@
 //! Requests to one node, over HTTP or a WebSocket: paced, and bounded in time and size.
 
 mod http;
+mod latency;
 mod pacer;
 mod socket;
+mod unproven;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -10,10 +12,13 @@ use std::time::Duration;
 
 use reqwest::{Client, Method, RequestBuilder, Url};
 use serde_json::Value;
+use tokio::time::Instant;
 
 pub use http::http_client;
+use latency::Latency;
 use pacer::Pacer;
 pub use socket::Socket;
+use unproven::Unproven;
 
 use super::NodeError;
 use crate::config::Endpoint;
@@ -24,6 +29,8 @@ const HURRIED_TIMEOUT: Duration = Duration::from_secs(2);
 /// A throttled request is sent again this often, if the node asks for no longer a wait than this.
 const THROTTLE_RETRIES: u32 = 3;
 const SHORT_WAIT: Duration = Duration::from_secs(2);
+/// The retries of one call outlast a window of a second.
+const UNPROVEN_WAIT: Duration = Duration::from_millis(350);
 
 /// Set while there is another node to turn to, so that a silent one is given up soon.
 pub type Hurry = Arc<AtomicBool>;
@@ -35,6 +42,8 @@ pub struct Link {
     endpoint: Endpoint,
     socket: tokio::sync::Mutex<Option<Arc<Socket>>>,
     pacer: Pacer,
+    unproven: Unproven,
+    latency: Latency,
     hurry: Hurry,
 }
 
@@ -44,7 +53,18 @@ impl Link {
         // Any of these four schemes can be set over any other.
         let _ = url.set_scheme(&endpoint.url.scheme().replace("ws", "http"));
         let (http, pacer) = (http_client(&url, 2 * CALL_TIMEOUT)?, Pacer::new(least_gap));
-        Ok(Self { http, url, endpoint: endpoint.clone(), socket: None.into(), pacer, hurry })
+        let (socket, unproven, latency) = Default::default();
+        Ok(Self { http, url, endpoint: endpoint.clone(), socket, pacer, unproven, latency, hurry })
+    }
+
+    /// Names the methods that its source can do without.
+    pub fn with_optional(self, methods: &'static [&'static str]) -> Self {
+        Self { unproven: Unproven::among(methods), ..self }
+    }
+
+    /// A `patience` that suits a near node, stretched for one that is slow in everything.
+    pub fn allow(&self, patience: Duration) -> Duration {
+        patience.mul_f64(1.0 + 2.0 * self.latency.least().as_secs_f64())
     }
 
     pub fn is_websocket(&self) -> bool {
@@ -109,6 +129,13 @@ impl Link {
         loop {
             let set_out = self.pacer.turn().await;
             match self.send(method, request).await.and_then(|reply| read(&reply)) {
+                Err(NodeError::Throttled(None)) if self.unproven.throttled(method) => {
+                    if retries == THROTTLE_RETRIES {
+                        return Err(NodeError::Unreachable(format!("it throttles every call of {method}")));
+                    }
+                    retries += 1;
+                    tokio::time::sleep(UNPROVEN_WAIT).await;
+                }
                 Err(NodeError::Throttled(wait)) => {
                     self.pacer.throttled(set_out, wait.unwrap_or_default().min(SHORT_WAIT));
                     // A provider may count each call of a batch, so the same one might never pass.
@@ -117,8 +144,14 @@ impl Link {
                     }
                     retries += 1;
                 }
-                outcome => return outcome.inspect(|_| self.pacer.succeeded()),
+                outcome => return outcome.inspect(|_| self.succeeded(method, set_out)),
             }
         }
+    }
+
+    fn succeeded(&self, method: &'static str, set_out: Instant) {
+        self.latency.see(set_out.elapsed());
+        self.unproven.passed(method);
+        self.pacer.succeeded();
     }
 }
