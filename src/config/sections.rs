@@ -136,7 +136,7 @@ limits! {
     rpc_body_bytes = 1 << 20,
     rpc_batch = 1000,
     rpc_values = 250_000,
-    rent_steps = 3_000_000,
+    rent_steps = 4_000_000,
     streams = 15_000,
     connections = 19_000,
     client_timeout_seconds = 15,

@@ -18,7 +18,7 @@ const PATIENCE: Duration = Duration::from_secs(2);
 pub struct Lag(Option<(Instant, u32)>);
 
 impl Lag {
-    /// Whether the node's lower head is a new network's: it lasts, and is younger than ours.
+    /// Whether the node's lower head is a new network's: it lasts, and is known to be younger than ours.
     ///
     /// # Errors
     /// If it lasts and is not.
@@ -26,9 +26,10 @@ impl Lag {
         feed.note(oddities::LOW_HEAD);
         let (since, rounds) = self.0.get_or_insert((Instant::now(), 0));
         *rounds = rounds.saturating_add(1);
+        let times = theirs.1.zip(ours.head().and_then(|head| head.block.seconds()));
         if *rounds < PATIENT_ROUNDS || since.elapsed() < PATIENCE {
             return Ok(false);
-        } else if theirs.1 <= ours.head().and_then(|head| head.block.seconds()) {
+        } else if times.is_none_or(|(theirs, ours)| theirs <= ours) {
             return Err(NodeError::behind(theirs.0, ours.height));
         }
         tracing::warn!(chain = feed.chain.spec.name, "the node's chain does not join ours, so it starts afresh");

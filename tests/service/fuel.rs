@@ -171,6 +171,18 @@ fn no_single_odd_value_stops_it() {
 }
 
 #[test]
+fn a_node_that_lags_behind_a_head_with_no_time_is_waited_for() {
+    let (node, url) = quiet_node(1000, 20);
+    node.state().largest_page = Some(0);
+    let server = follower(&url);
+    server.await_height("", 20);
+    node.state().blocks.truncate(15);
+    node.state().largest_page = None;
+    server.await_node(false);
+    assert_eq!(server.get("/state").ok()["height"], 20);
+}
+
+#[test]
 fn it_outlives_a_restart_a_reset_and_a_failed_node_and_refuses_another_chain() {
     let (folder, (first, first_url), (second, second_url)) =
         (Folder::new(), quiet_node(1000, 20), quiet_node(1000, 20));

@@ -13,6 +13,7 @@ const RENT: &str = "/chains/avalanche-validators";
 
 struct Node {
     height: u64,
+    tells_height: bool,
     seconds: u64,
     /// The bucket, the excess and the price.
     gas: (u64, u64, u64),
@@ -34,7 +35,8 @@ fn reply(node: &mut Node, request: &Request) -> Value {
         .display_with_offset(jiff::tz::offset(-5))
         .to_string();
     let result = match request.json["method"].as_str().unwrap_or_default() {
-        "platform.getHeight" => json!({"height": node.height.to_string()}),
+        "platform.getStakingAssetID" => json!({"assetID": "A".repeat(49)}),
+        "platform.getHeight" if node.tells_height => json!({"height": node.height.to_string()}),
         "platform.getFeeState" => {
             json!({"capacity": node.gas.0, "excess": node.gas.1, "price": node.gas.2, "timestamp": timestamp})
         }
@@ -54,6 +56,7 @@ fn reply(node: &mut Node, request: &Request) -> Value {
 fn node() -> (Arc<Scripted<Node>>, String) {
     let state = Node {
         height: 56,
+        tells_height: true,
         seconds: now() + 3600,
         gas: (973_044, 26_956, 1),
         rent: (0, 512),
@@ -186,4 +189,33 @@ fn a_years_rent_is_answered_at_any_count() {
             assert_eq!(server.get(&format!("/validator-runway?balance={short}")).ok()["seconds"], "31535999");
         }
     }
+}
+
+#[test]
+fn a_years_rent_is_answered_at_fujis_hardest_count() {
+    let initial = json!({"height": 1, "timestamp": 0, "validators": 10_039, "excess": 0});
+    let params = json!({"excess_conversion_constant": 51_937_021});
+    let server = Server::with_chain(json!({"preset": "avalanche-validators", "params": params, "initial": initial}));
+    let (slope, cost) = (39.0 / 51_937_021.0_f64, amount(&server.get("/validator-cost?seconds=31536000").ok()["cost"]));
+    let integral = 512.0 * (slope * 31_536_000.0).exp_m1() / slope;
+    assert!((cost as f64 / integral - 1.0).abs() < 1e-5, "{cost} against {integral}");
+}
+
+#[test]
+fn a_missing_height_after_a_restart_invents_no_block() {
+    let ((node, url), folder) = (node(), Folder::new());
+    advance(&node, &followed(&url, &folder), 0, 0, |_| ());
+    node.state().tells_height = false;
+    let server = followed(&url, &folder);
+    eventually("it has done without", || server.get("/metrics").text.contains("kind=\"header_field\""));
+    advance(&node, &server, 1, 1, |node| (node.tells_height, node.gas) = (true, (10, 10_000_000, 101)));
+    assert_eq!(server.get("/state").ok()["price"], "101");
+}
+
+#[test]
+fn a_chain_id_does_not_stop_a_family_that_has_none() {
+    let (_node, url) = node();
+    let server = Server::with_chain(json!({"preset": "avalanche-p", "follow": url, "chain_id": 1}));
+    server.await_height("", 56);
+    assert!(!server.log().contains("change `follow`"));
 }

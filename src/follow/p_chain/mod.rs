@@ -33,8 +33,8 @@ const READ_ATTEMPTS: u32 = 3;
 pub struct PChain {
     link: Link,
     params: Option<(AnyParams, Instant)>,
-    /// The state that the node last gave.
-    last: Value,
+    /// The state that the node last gave, and the height that it was taken for.
+    last: Option<(Height, Value)>,
     gauges: Gauges,
     lag: Lag,
 }
@@ -62,7 +62,7 @@ fn is_moving(feed: &Feed) -> bool {
 
 impl Source for PChain {
     fn new(link: Link) -> Self {
-        Self { link, params: None, last: Value::Null, gauges: Gauges::default(), lag: Lag::default() }
+        Self { link, params: None, last: None, gauges: Gauges::default(), lag: Lag::default() }
     }
 
     async fn identify(link: &Link) -> Result<Vec<Found>, NodeError> {
@@ -131,12 +131,17 @@ impl PChain {
     async fn adopt(&mut self, first: Option<Height>, ours: Option<&State>, feed: &Feed) -> Result<bool, NodeError> {
         let (height, json) = self.read(first, feed).await?;
         let state = FeeState::read(&json).ok_or_else(|| NodeError::unreadable(calls(feed).0))?;
-        let is_new = std::mem::replace(&mut self.last, json) != self.last;
+        let is_new = |ours: &State| match &self.last {
+            Some((height, last)) if *height == ours.height => *last != json,
+            // Our head came from the store or from another node.
+            _ => state.seconds > ours.head().and_then(|head| head.block.seconds()),
+        };
         // Another state means at least one more block.
         let height = height.unwrap_or_else(|| {
             feed.note(oddities::FIELD);
-            ours.map_or(0, |ours| ours.height.saturating_add(is_new.into()))
+            ours.map_or(0, |ours| ours.height.saturating_add(is_new(ours).into()))
         });
+        self.last = Some((height, json));
         let afresh = match ours {
             Some(ours) if height == ours.height && ours.head().is_some() => return Ok(true),
             Some(ours) if height == ours.height => true,
