@@ -127,7 +127,7 @@ pub struct Bucket {
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     #[schema(required = false)]
     pub below_price: bool,
-    /// No tier that is in time has the chance that was asked for, so this is the likeliest one.
+    /// No tier that is in time, and no dearer than a faster bucket's, has the chance that was asked for; this is the likeliest.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     #[schema(required = false)]
     pub below_confidence: bool,
