@@ -13,7 +13,6 @@ use crate::follow::source::Feed;
 
 const INTERVAL: Duration = Duration::from_secs(2);
 const AFTER_FAILURE: Duration = Duration::from_secs(30);
-const PATIENCE: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy, Default)]
 pub struct Suggestion {
@@ -34,8 +33,7 @@ impl Suggestions {
         if self.due.is_some_and(|due| due > Instant::now()) && !(at_head && self.lacks_head) {
             return Suggestion::default();
         }
-        let ask =
-            async |method| timeout(link.allow(PATIENCE) + 8 * link.gap(), number(link, method)).await.ok()?.ok()?;
+        let ask = async |method| timeout(link.side_patience(), number(link, method)).await.ok()?.ok()?;
         let (tip, price) = tokio::join!(ask("eth_maxPriorityFeePerGas"), ask("eth_gasPrice"));
         let failed = tip.is_none() && price.is_none();
         if failed {

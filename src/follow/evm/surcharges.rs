@@ -18,7 +18,6 @@ use crate::mechanism::surcharge::Charge;
 use crate::mechanism::surcharge::blobs::BlobSchedule;
 use crate::units::whole;
 
-const PATIENCE: Duration = Duration::from_secs(1);
 /// Only the newest parameters price anything, so a longer run of blocks is not read whole.
 const MAX_DEPOSITS: usize = 4;
 const PROBE_INTERVAL: Duration = Duration::from_secs(600);
@@ -40,7 +39,7 @@ fn is_due(due: Option<Instant>) -> bool {
 }
 
 async fn ask(link: &Link, method: &'static str, params: Value) -> Option<Value> {
-    timeout(link.allow(PATIENCE) + 8 * link.gap(), link.call(method, params)).await.ok()?.ok()?
+    timeout(link.side_patience(), link.call(method, params)).await.ok()?.ok()?
 }
 
 /// `eth_config` has no word on the reserve price, which came with the P256VERIFY precompile.

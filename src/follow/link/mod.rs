@@ -26,6 +26,7 @@ use crate::config::Endpoint;
 const MAX_REPLY_BYTES: usize = 64 << 20;
 const CALL_TIMEOUT: Duration = Duration::from_secs(10);
 const HURRIED_TIMEOUT: Duration = Duration::from_secs(2);
+const SIDE_PATIENCE: Duration = Duration::from_secs(1);
 /// A throttled request is sent again this often, if the node asks for no longer a wait than this.
 const THROTTLE_RETRIES: u32 = 3;
 const SHORT_WAIT: Duration = Duration::from_secs(2);
@@ -65,6 +66,11 @@ impl Link {
     /// A `patience` that suits a near node, stretched for one that is slow in everything.
     pub fn allow(&self, patience: Duration) -> Duration {
         patience.mul_f64(1.0 + 2.0 * self.latency.least().as_secs_f64())
+    }
+
+    /// For a call that a block can go without, and that may queue behind the block's others.
+    pub fn side_patience(&self) -> Duration {
+        self.allow(SIDE_PATIENCE) + 8 * self.gap()
     }
 
     pub fn is_websocket(&self) -> bool {

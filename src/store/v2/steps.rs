@@ -8,8 +8,7 @@ use serde_json::Value;
 use crate::chain::{self, Advice};
 use crate::estimate::{self, Feerate, Sale};
 use crate::event::{self, BlobFork, Block, DaCosts, MempoolUpdate, NodeNotes, Payer};
-use crate::mechanism::Applied;
-use crate::mechanism::{AnyParams, AnyRule};
+use crate::mechanism::{AnyParams, AnyRule, Applied};
 use crate::units::{Price, Wide};
 
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {
